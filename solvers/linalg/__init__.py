@@ -1,0 +1,1 @@
+"""Linear algebra for Markov chains: subtraction-free, banded, low-rank and Toeplitz."""

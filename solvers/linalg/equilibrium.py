@@ -1,0 +1,102 @@
+"""The stationary vector of a finite chain, with small relative error in every entry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from solvers.linalg.graphs import closed_classes
+from solvers.linalg.gth import transient_solver
+from solvers.linalg.matrices import (
+    Array,
+    Matrix,
+    dense,
+    is_dense,
+    outflow,
+    scaled,
+    submatrix,
+    with_diagonal,
+)
+from solvers.linalg.pencil import Pencil, Singular, Solver
+
+_FLOOR = 1e-280
+"""Added to right-hand sides, so that decaying solutions stop short of slow subnormal numbers."""
+
+
+class SeveralClasses(ArithmeticError):
+    """The chain has more than one closed class, and so no unique stationary vector."""
+
+    def __init__(self, classes: list[Array]) -> None:
+        super().__init__()
+        self.classes = classes
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A chain's stationary vector, and a solver for the time until it meets its likeliest state."""
+
+    stationary: Array
+    solver: Solver
+
+
+def _likeliest(rates: Matrix) -> int:
+    """A state with a large share of the jumps, by one step of inverse iteration."""
+    out = outflow(rates)
+    if not out.all():
+        return int(out.argmin())
+    jumps = with_diagonal(scaled(rates, -1.0 / out), 1.0 + 1e-11)
+    return int(abs(Pencil([jumps.T]).factor(np.ones(1)).right(np.ones(len(out)))).argmax())
+
+
+def cycle(rates: Matrix) -> Cycle:
+    """Solve over one cycle from a likely state; an unlikely one would overflow.
+
+    Raises `Singular` unless every state leads to that one.
+    """
+    size = rates.shape[0]
+    pin = _likeliest(rates) if size > 1 else 0
+    start = np.zeros(size)
+    start[pin] = 1.0
+    exits = rates @ start
+    exits[pin] = exits[np.arange(size) != pin].max(initial=0.0) or 1.0
+    solver = transient_solver(scaled(rates, np.ones(size), 1.0 - start), exits)
+    times = solver.left(start if is_dense(rates) else start + _FLOOR)
+    times[times < 1e20 * _FLOOR * times.max()] = 0.0
+    return Cycle(times / times.sum(), solver)
+
+
+def stationary(rates: Matrix) -> Array:
+    """The stationary vector for these off-diagonal rates. Raises `SeveralClasses`."""
+    try:
+        return cycle(rates).stationary
+    except Singular:
+        classes = closed_classes(rates)
+    if len(classes) > 1:
+        raise SeveralClasses(classes)
+    vector = np.zeros(rates.shape[0])
+    vector[classes[0]] = cycle(submatrix(rates, classes[0], classes[0])).stationary
+    return vector
+
+
+def stationary_with_returns(rates: Matrix, returns: Array, landing: Array | None) -> Array:
+    """The stationary vector for the rates `rates` + `returns` · `landing`, None being the identity.
+
+    A thin product is never formed: the chain is observed at its returns.
+    """
+    size = rates.shape[0]
+    if landing is None or is_dense(rates) or 4 * len(landing) > size:
+        return stationary(dense(rates) + (returns if landing is None else returns @ landing))
+    weights = landing.sum(axis=1)
+    used = weights > 0
+    returns, landing = returns[:, used] * weights[used], landing[used] / weights[used, None]
+    try:
+        times = transient_solver(rates, returns.sum(axis=1)).left(landing)
+        vector: Array = stationary(times @ returns) @ times
+    except (Singular, SeveralClasses):
+        # Some states never return. Give each return a state of its own, and drop those after.
+        joined = sparse.block_array([[rates, returns], [landing, None]], format="csr")
+        try:
+            vector = stationary(joined)[:size]
+        except SeveralClasses as error:
+            raise SeveralClasses([c[c < size] for c in error.classes]) from None
+    return np.asarray(vector / vector.sum())

@@ -1,0 +1,163 @@
+"""Subtraction-free solves with a chain's rates (Grassmann, Taksar and Heyman).
+
+A transient chain is given by its off-diagonal `rates` and its `exits`. Its matrix M has the
+negated rates off the diagonal and rows that sum to the exits, so M⁻¹ · exits = 1. Elimination
+loses accuracy only in its pivots, which GTH gets as sums. LAPACK is much faster and usually as
+good, so it runs first, and GTH takes over when LAPACK's answer fails that identity.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg import lapack
+
+from solvers.context import fits
+from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense
+from solvers.linalg.pencil import BandFactors, Pencil, Singular, Solver
+
+_LAPACK_ORDER = 96
+"""Above this order, recursive halving (all matrix products) beats LAPACK's inverse."""
+_DENSE_ORDER = 3000
+
+
+def _ends(check: Array) -> bool:
+    """Whether the chances of ever leaving are one, to rounding."""
+    return bool(abs(check - 1.0).max() < 1e-13 + 2e-15 * len(check))
+
+
+def fundamental(rates: Array, exits: Array) -> Array:
+    """M⁻¹, the expected times in each state, with small relative error in every entry."""
+    size = len(exits)
+    if size == 1:
+        if not exits[0] > 1e-305:
+            raise Singular
+        return 1.0 / exits[:, None]
+    if size <= _LAPACK_ORDER:
+        matrix = np.negative(rates, order="C")
+        pivots = matrix.reshape(-1)[:: size + 1]
+        pivots[:] = 0.0
+        pivots[:] = exits - matrix.sum(axis=1)
+        # The transpose is dominant by columns, so rows are swapped only when digits are lost.
+        lu, swaps, info = lapack.dgetrf(matrix.T, overwrite_a=1)
+        if not info and swaps.sum() == size * (size - 1) // 2:
+            inverse: Array = lapack.dgetri(lu, swaps, overwrite_lu=1)[0].T
+            if _ends(inverse @ exits):
+                return inverse
+    return _by_halves(rates, exits)
+
+
+def _by_halves(rates: Array, exits: Array) -> Array:
+    """Censor the first half of the states, invert the rest, and put the two together."""
+    half = len(exits) // 2
+    onward, back = rates[:half, half:], rates[half:, :half]
+    first = fundamental(rates[:half, :half], exits[:half] + onward.sum(axis=1))
+    enters, visits = first @ onward, back @ first
+    second = fundamental(rates[half:, half:] + back @ enters, exits[half:] + visits @ exits[:half])
+    inverse = np.empty(rates.shape)
+    inverse[half:, half:] = second
+    inverse[half:, :half] = returning = second @ visits
+    inverse[:half, half:] = enters @ second
+    inverse[:half, :half] = first + enters @ returning
+    return inverse
+
+
+@dataclass(frozen=True)
+class Inverse:
+    matrix: Array
+
+    def right(self, columns: Array) -> Array:
+        product: Array = self.matrix @ columns
+        return product
+
+    def left(self, rows: Array) -> Array:
+        product: Array = rows @ self.matrix
+        return product
+
+
+@dataclass(frozen=True)
+class _Transposed:
+    inner: Solver
+
+    def right(self, columns: Array) -> Array:
+        return self.inner.left(columns.T).T
+
+    def left(self, rows: Array) -> Array:
+        return self.inner.right(rows.T).T
+
+
+def _band_gth(pencil: Pencil, exits: Array) -> BandFactors:
+    """GTH on a banded transposed M, leaving the factors as LAPACK would."""
+    band, below, above, size = pencil.band(np.array([-1.0])), pencil.below, pencil.above, len(exits)
+    step = band.itemsize
+    matrix = as_strided(band[below + above :], (size, size), (step, step * (len(band) - 1)))
+    exits = exits.copy() if pencil.order is None else exits[pencil.order]
+    for k in range(size):
+        lower, later = slice(k + 1, k + 1 + below), slice(k + 1, k + 1 + above)
+        column, row = matrix[lower, k], matrix[k, later]
+        matrix[k, k] = pivot = exits[k] - column.sum()
+        if not pivot > 1e-305:
+            raise Singular
+        column /= pivot
+        matrix[lower, later] -= column[:, None] * row
+        exits[later] -= row * (exits[k] / pivot)
+    return BandFactors(band, np.arange(size, dtype=np.int32), below, above, pencil.order)
+
+
+def transient_solver(rates: Matrix, exits: Array) -> Solver:
+    """A `Solver` that keeps a sparse M sparse. Raises `Singular` if some state never exits."""
+    if is_dense(rates):
+        return Inverse(fundamental(rates, exits))
+    pencil = Pencil([generator(rates, exits).T])
+    try:
+        factors = pencil.factor(np.array([-1.0]))
+        check = factors.left(exits)
+        swapped = isinstance(factors, BandFactors) and (np.diff(factors.pivots) != 1).any()
+        if not swapped and _ends(check):
+            return _Transposed(factors)
+    except Singular:
+        check = np.zeros(1)
+    if pencil.layout == "banded":
+        return _Transposed(_band_gth(pencil, exits))
+    if len(exits) <= _DENSE_ORDER and fits(4 * len(exits) ** 2):
+        return Inverse(fundamental(dense(rates), exits))
+    if abs(check - 1.0).max() < 1e-9:
+        return _Transposed(factors)
+    raise Singular
+
+
+@dataclass(frozen=True)
+class Updated:
+    """A `Solver` for M − C·E from one for M, by Woodbury's identity.
+
+    `entering` is M⁻¹C, `leaving` is EM⁻¹, and `cycles` is (I − EM⁻¹C)⁻¹.
+    """
+
+    inner: Solver
+    entering: Array
+    leaving: Array
+    cycles: Array
+
+    def right(self, columns: Array) -> Array:
+        extra = self.entering @ (self.cycles @ (self.leaving @ columns))
+        solved: Array = self.inner.right(columns) + extra
+        return solved
+
+    def left(self, rows: Array) -> Array:
+        extra = ((rows @ self.entering) @ self.cycles) @ self.leaving
+        solved: Array = self.inner.left(rows) + extra
+        return solved
+
+
+def returning_solver(rates: Matrix, returns: Array, landing: Array | None, exits: Array) -> Solver:
+    """A `Solver` for the chain that moves by `rates` and by the product `returns` · `landing`.
+
+    `landing` has stochastic rows; None is the identity. A thin product is never formed.
+    """
+    if landing is None or is_dense(rates) or 4 * len(landing) > len(exits):
+        moves = returns if landing is None else returns @ landing
+        return Inverse(fundamental(dense(rates) + moves, exits))
+    inner = transient_solver(rates, exits + returns.sum(axis=1))
+    leaving = inner.left(landing)
+    cycles = fundamental(leaving @ returns, leaving @ exits)
+    return Updated(inner, inner.right(returns), leaving, cycles)

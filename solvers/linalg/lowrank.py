@@ -1,0 +1,95 @@
+"""Low-rank structure found in a block: few nonzero columns, or columns that are multiples."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from solvers.linalg.matrices import Array, Matrix, dense, entries, from_entries
+
+_SAME = 2e-14
+
+
+@dataclass(frozen=True)
+class Product:
+    """The matrix `left` · `right`, where a `right` of None is the identity."""
+
+    left: Array
+    right: Array | None = None
+
+    def expand(self, rows: Array) -> Array:
+        """rows · right"""
+        return rows if self.right is None else rows @ self.right
+
+    def contract(self, columns: Array) -> Array:
+        """right · columns"""
+        return columns if self.right is None else self.right @ columns
+
+    @property
+    def core(self) -> Array:
+        """right · left, which has the matrix's nonzero eigenvalues."""
+        return self.contract(self.left)
+
+    @property
+    def matrix(self) -> Array:
+        return self.expand(self.left)
+
+
+@lru_cache(maxsize=16)
+def _probe(size: int) -> Array:
+    return np.random.default_rng(0).uniform(1.0, 2.0, size)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The nonzero columns of a nonnegative block, in groups that are multiples of one another.
+
+    `group` and `share` give, for each of `used`, its group and its share of that group's sum.
+    """
+
+    block: Matrix
+    used: Array
+    group: Array
+    share: Array
+    rank: int
+
+    def product(self) -> Product:
+        """The block as F·E, where E has `rank` stochastic rows with disjoint supports."""
+        size = self.block.shape[1]
+        if self.rank == size:
+            return Product(dense(self.block))
+        right = np.zeros((self.rank, size))
+        right[self.group, self.used] = self.share
+        return Product(dense(self.sums()), right)
+
+    def sums(self) -> Matrix:
+        shape = (self.block.shape[1], self.rank)
+        return self.block @ from_entries(shape, self.used, self.group, np.ones(len(self.used)))
+
+
+def nonzero_columns(block: Matrix) -> Columns:
+    """Each nonzero column as a group of its own. A zero block counts as one column."""
+    used = np.flatnonzero(np.ones(block.shape[0]) @ block)
+    used = used if len(used) else np.zeros(1, dtype=np.int64)
+    return Columns(block, used, np.arange(len(used)), np.ones(len(used)), len(used))
+
+
+def column_groups(block: Matrix) -> Columns:
+    """Group the columns by a fingerprint of their direction, then verify every entry."""
+    plain = nonzero_columns(block)
+    if plain.rank == 1:
+        return plain
+    weight = (np.ones(block.shape[0]) @ block)[plain.used]
+    prints = (_probe(block.shape[0]) @ block)[plain.used] / weight
+    order = np.argsort(prints)
+    starts = np.diff(prints[order]) > _SAME
+    if starts.all():
+        return plain
+    group = np.zeros(plain.rank, dtype=np.int64)
+    group[order[1:]] = np.cumsum(starts)
+    share = weight / np.bincount(group, weight)[group]
+    grouped = Columns(block, plain.used, group, share, int(group.max()) + 1)
+    rows, cols, values = entries(block)
+    place = np.searchsorted(plain.used, cols)
+    rebuilt = grouped.sums()[rows, group[place]] * share[place]
+    return grouped if (abs(rebuilt - values) <= _SAME * values).all() else plain

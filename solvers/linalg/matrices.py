@@ -1,0 +1,182 @@
+"""Dense and sparse matrices behind one set of helpers.
+
+Small matrices are dense, since one sparse operation costs as much as a dense 100 × 100 product.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any
+"""An `Array` or a `scipy.sparse.csr_array`."""
+Entries: TypeAlias = tuple[Array, Array, Array]
+Shape: TypeAlias = tuple[int, int]
+
+SMALL = 128 * 128
+_DENSE_SHARE = 0.2
+
+
+def is_dense(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray)
+
+
+def dense(matrix: Matrix) -> Array:
+    array: Array = matrix if is_dense(matrix) else matrix.toarray()
+    return array
+
+
+def entries(matrix: Matrix) -> Entries:
+    """Rows, columns and values of the nonzero entries."""
+    if is_dense(matrix):
+        rows, cols = matrix.nonzero()
+        return rows, cols, matrix[rows, cols]
+    csr = matrix.tocsr()
+    rows = np.repeat(np.arange(csr.shape[0]), np.diff(csr.indptr))
+    if csr.data.all():
+        return rows, csr.indices.astype(np.int64), csr.data
+    keep = csr.data != 0
+    return rows[keep], csr.indices[keep].astype(np.int64), csr.data[keep]
+
+
+def nonzeros(matrix: Matrix) -> int:
+    return int(np.count_nonzero(matrix if is_dense(matrix) else matrix.data))
+
+
+def stored(matrix: Matrix) -> int:
+    """How many numbers a product with the matrix reads."""
+    return int(matrix.size if is_dense(matrix) else matrix.nnz)
+
+
+def from_entries(shape: Shape, rows: Array, cols: Array, values: Array) -> Matrix:
+    """The matrix with these entries, in the storage that suits it. Repeated entries add up."""
+    size = shape[0] * shape[1]
+    if size <= SMALL or len(values) > _DENSE_SHARE * size:
+        flat = np.bincount(rows * shape[1] + cols, values, size)
+        return flat.astype(float, copy=False).reshape(shape)
+    return sparse.csr_array((values, (rows, cols)), shape=shape)
+
+
+def tidy(matrix: Matrix) -> Matrix:
+    """The same matrix in the storage that suits it."""
+    size = matrix.shape[0] * matrix.shape[1]
+    if size <= SMALL or nonzeros(matrix) > _DENSE_SHARE * size:
+        return dense(matrix)
+    return sparse.csr_array(matrix)
+
+
+def zeros(shape: Shape) -> Matrix:
+    return np.zeros(shape) if shape[0] * shape[1] <= SMALL else sparse.csr_array(shape)
+
+
+def diagonal(values: Array, offset: int = 0) -> Matrix:
+    """The square matrix with `values` on the diagonal that lies `offset` above the main one."""
+    size = len(values) + abs(offset)
+    if size * size <= SMALL:
+        return np.diag(values, offset)
+    index = np.arange(len(values))
+    return from_entries((size, size), index + max(-offset, 0), index + max(offset, 0), values)
+
+
+def identity(size: int) -> Matrix:
+    return diagonal(np.ones(size))
+
+
+def transpose(matrix: Matrix) -> Matrix:
+    return matrix.T if is_dense(matrix) else matrix.T.tocsr()
+
+
+def row_sums(matrix: Matrix) -> Array:
+    sums: Array = matrix.sum(axis=1) if is_dense(matrix) else matrix @ np.ones(matrix.shape[1])
+    return sums
+
+
+def with_diagonal(matrix: Matrix, values: Array | float) -> Matrix:
+    """A copy with its diagonal replaced."""
+    if is_dense(matrix):
+        copy = np.array(matrix, order="C")
+        copy.reshape(-1)[:: len(copy) + 1] = values
+        return copy
+    rows, cols, data = entries(matrix)
+    off = rows != cols
+    rows, cols, data = rows[off], cols[off], data[off]
+    if np.any(values):
+        index = np.arange(matrix.shape[0])
+        rows, cols = np.concatenate([rows, index]), np.concatenate([cols, index])
+        data = np.concatenate([data, np.broadcast_to(values, index.shape)])
+    return sparse.csr_array((data, (rows, cols)), shape=matrix.shape)
+
+
+def outflow(rates: Matrix) -> Array:
+    """Row sums without the diagonal, which is never added and taken away again."""
+    if is_dense(rates):
+        return row_sums(with_diagonal(rates, 0.0))
+    rows, cols, values = entries(rates)
+    return np.bincount(rows, values * (rows != cols), rates.shape[0]).astype(float, copy=False)
+
+
+def generator(rates: Matrix, exits: Array | float = 0.0) -> Matrix:
+    """The off-diagonal `rates`, with the diagonal that makes the rows sum to −`exits`."""
+    return with_diagonal(rates, -outflow(rates) - exits)
+
+
+def scaled(matrix: Matrix, rows: Array, cols: Array | None = None) -> Matrix:
+    """diag(rows) · matrix · diag(cols)."""
+    if is_dense(matrix):
+        return matrix * rows[:, None] if cols is None else matrix * rows[:, None] * cols
+    copy = matrix.tocsr(copy=True)
+    copy.data *= np.repeat(rows, np.diff(copy.indptr))
+    if cols is not None:
+        copy.data *= cols[copy.indices]
+    return copy
+
+
+def total(matrices: Iterable[Matrix]) -> Matrix:
+    first, *rest = matrices
+    return sum(rest, first)
+
+
+def submatrix(matrix: Matrix, rows: Array, cols: Array) -> Matrix:
+    return matrix[np.ix_(rows, cols)] if is_dense(matrix) else tidy(matrix[rows][:, cols])
+
+
+def kron_entries(left: Matrix, right: Matrix) -> Entries:
+    (i, j, a), (k, n, b) = entries(left), entries(right)
+    rows, cols = i[:, None] * right.shape[0] + k, j[:, None] * right.shape[1] + n
+    return rows.ravel(), cols.ravel(), (a[:, None] * b).ravel()
+
+
+def kron(left: Matrix, right: Matrix) -> Matrix:
+    shape = (left.shape[0] * right.shape[0], left.shape[1] * right.shape[1])
+    if shape[0] * shape[1] <= SMALL:
+        return (dense(left)[:, None, :, None] * dense(right)[:, None, :]).reshape(shape)
+    return from_entries(shape, *kron_entries(left, right))
+
+
+def kron_sum(left: Matrix, right: Matrix) -> Matrix:
+    return kron(left, identity(right.shape[0])) + kron(identity(left.shape[0]), right)
+
+
+class Assembly:
+    """A matrix put together from blocks, which add up where they overlap."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        empty = np.zeros(0, dtype=np.int64)
+        self._parts: list[Entries] = [(empty, empty, np.zeros(0))]
+
+    def add(self, row: int | Array, col: int | Array, block: Matrix) -> None:
+        """Add `block` with its corner at (row, col), or at each of several corners."""
+        rows, cols, values = entries(block)
+        down, across = np.reshape(row, (-1, 1)), np.reshape(col, (-1, 1))
+        self.add_entries((down + rows).ravel(), (across + cols).ravel(), np.tile(values, len(down)))
+
+    def add_entries(self, rows: Array, cols: Array, values: Array | float) -> None:
+        self._parts.append((rows, cols, np.broadcast_to(values, rows.shape)))
+
+    def build(self) -> Matrix:
+        rows, cols, values = (np.concatenate(part) for part in zip(*self._parts, strict=True))
+        return from_entries(self.shape, rows, cols, values)
