@@ -1,0 +1,95 @@
+"""Whether the repeating levels drift up or down, for each closed class of phases."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.chains.chain import Level
+from solvers.context import reserve
+from solvers.errors import InvalidRequest, Unstable
+from solvers.linalg.equilibrium import cycle
+from solvers.linalg.graphs import closed_classes
+from solvers.linalg.gth import transient_solver
+from solvers.linalg.matrices import Array, Matrix, outflow, row_sums, submatrix, total
+from solvers.linalg.pencil import Singular
+
+CRITICAL = 1e-13
+"""A load this close to one cannot be told from one."""
+
+
+@dataclass(frozen=True)
+class Drift:
+    """One row of `stationary`, column of `absorption` and entry of `loads` for each class.
+
+    A load is the mean rate of levels gained over that of levels lost, and a speed is their
+    difference. `stiffness` is about how
+    many moves the chain makes for each one that matters; ordinary elimination loses that factor
+    in accuracy.
+    """
+
+    stationary: Array
+    absorption: Array
+    loads: Array
+    speeds: Array
+    stiffness: float
+
+    @property
+    def load(self) -> float:
+        return float(self.loads.max())
+
+
+def _levels_moved(blocks: tuple[Matrix, ...]) -> Array:
+    return np.asarray(total(k * row_sums(block) for k, block in enumerate(blocks, 1)))
+
+
+def _by_class(phases: Matrix, moves: Array) -> tuple[Array, Array, float]:
+    """Stationary vectors, absorption probabilities and the most moves until a class mixes."""
+    size, classes = phases.shape[0], closed_classes(phases)
+    reserve(4 * size * len(classes), f"{len(classes):,} closed classes", "Connect the phases.")
+    stationary, absorption = np.zeros((len(classes), size)), np.zeros((size, len(classes)))
+    mixing = 0.0
+    for k, members in enumerate(classes):
+        found = cycle(submatrix(phases, members, members))
+        stationary[k, members], absorption[members, k] = found.stationary, 1.0
+        mixing = max(mixing, found.solver.right(moves[members]).max())
+    passing = np.flatnonzero(~absorption.any(axis=1))
+    if len(passing):
+        entering = (phases @ absorption)[passing]
+        solver = transient_solver(submatrix(phases, passing, passing), entering.sum(axis=1))
+        absorption[passing] = solver.right(entering)
+        mixing = max(mixing, solver.right(moves[passing]).max())
+    return stationary, absorption, mixing
+
+
+def drift_of(level: Level) -> Drift:
+    phases = total(block for _, block in level.moves())
+    moves = outflow(level.local) + level.down_rates + level.up_rates
+    try:
+        found = cycle(phases)
+        stationary, absorption = found.stationary[None], np.ones((level.size, 1))
+        mixing = found.solver.right(moves).max() if level.size > 1 else 0.0
+    except Singular:
+        stationary, absorption, mixing = _by_class(phases, moves)
+    gained, lost = stationary @ _levels_moved(level.ups), stationary @ _levels_moved(level.downs)
+    if not (gained + lost).all():
+        phase = int(stationary[int((gained + lost).argmin())].argmax())
+        raise InvalidRequest(
+            f"There is no unique steady state: once in phase {phase}, the chain never changes "
+            "level. Give that phase a way down.",
+            "/model",
+        )
+    loads = np.divide(gained, lost, out=np.full(len(lost), np.inf), where=lost > 0)
+    idling = (stationary @ moves / (gained + lost)).max()
+    return Drift(
+        stationary, absorption, loads, gained - lost, float(max(mixing / level.size, idling))
+    )
+
+
+def require_stable(load: float, subject: str, remedy: str, **facts: Any) -> None:
+    if load >= 1.0 - CRITICAL:
+        raise Unstable(
+            f"{subject} has no steady state: its load is {load:.6g}, and must be below 1. {remedy}",
+            load=load if np.isfinite(load) else None,
+            **facts,
+        )

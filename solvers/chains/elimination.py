@@ -1,0 +1,157 @@
+"""Block elimination of the levels that do not repeat, in time linear in their number.
+
+Going down, each level is censored out with a subtraction-free solve, which gives its matrix G of
+first passages. Going up, each level's vector follows from those below it. Where drops have one
+entrance state, G is a single column and the solves stay banded: that is successive lumping
+(Katehakis, Smit and Spieksma).
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import frexp
+
+import numpy as np
+
+from solvers.chains.chain import Chain, Level
+from solvers.context import report_progress, reserve
+from solvers.errors import InvalidRequest
+from solvers.linalg.equilibrium import SeveralClasses, stationary_with_returns
+from solvers.linalg.gth import returning_solver, transient_solver
+from solvers.linalg.lowrank import Product, column_groups
+from solvers.linalg.matrices import Array, dense, is_dense, tidy
+from solvers.linalg.pencil import Singular, Solver
+
+_REMEDY = "Use fewer levels, or fewer phases in each."
+_THIN_FROM = 64
+
+
+class _ClosedAbove(Exception):
+    """Some states never go below this level."""
+
+    def __init__(self, level: int) -> None:
+        self.level = level
+
+
+def _thin_down(level: Level) -> Product:
+    if max(level.down.shape) > _THIN_FROM:
+        columns = column_groups(level.down)
+        if 4 * columns.rank <= level.down.shape[1]:
+            return columns.product()
+    reserve(3 * level.size * level.down.shape[1], f"A level of {level.size:,} phases", _REMEDY)
+    return Product(dense(level.down))
+
+
+def _returns(level: Level, passages: Sequence[Product]) -> Product:
+    """The rates of leaving upward and first coming back; `passages[k]` is G of k + 1 levels up."""
+    rates = level.ups[-1] @ passages[len(level.ups) - 1].left
+    for k in range(len(level.ups) - 2, -1, -1):
+        rates = level.ups[k] @ passages[k].left + rates @ passages[k + 1].contract(passages[k].left)
+    return Product(rates, passages[0].right)
+
+
+def _solver(level: Level, passages: Sequence[Product]) -> Solver:
+    if not level.ups:
+        return transient_solver(level.local, level.down_rates)
+    returns = _returns(level, passages)
+    return returning_solver(level.local, returns.left, returns.right, level.down_rates)
+
+
+def no_unique_state(error: SeveralClasses, offsets: Array) -> InvalidRequest:
+    places = []
+    for members in error.classes[:2]:
+        level = int(np.searchsorted(offsets, members[0], side="right")) - 1
+        places.append(f"level {level}, phase {int(members[0] - offsets[level])}")
+    return InvalidRequest(
+        f"There is no unique steady state: the states ({places[0]}) and ({places[1]}) never reach "
+        "one another. Connect them, or solve each part as a model of its own.",
+        "/model",
+    )
+
+
+def _censor(chain: Chain, tail: Product | None) -> tuple[list[Solver], list[Product]]:
+    """A solver and a G for each level from 1 up; the list of G goes on into the tail."""
+    count, reach = len(chain.head), chain.max_up
+    passages = [tail or Product(np.zeros((0, 0)))] * (count + reach)
+    solvers: list[Solver] = []
+    previous, down, held = None, passages[0], 0
+    for index in range(count - 1, 0, -1):
+        level = chain.head[index]
+        if level is not previous:
+            previous, down = level, _thin_down(level)
+        thin = not is_dense(level.local) and passages[index + 1].right is not None
+        held += 100 + level.size * (
+            (40 if thin or not level.ups else level.size) + down.left.shape[1] * (reach > 1)
+        )
+        reserve(held, f"Eliminating {count:,} levels", _REMEDY)
+        try:
+            solvers.append(_solver(level, passages[index + 1 : index + 1 + reach]))
+        except Singular:
+            raise _ClosedAbove(index) from None
+        passages[index] = Product(solvers[-1].right(down.left), down.right)
+        if reach == 1 and index + 1 < count:
+            passages[index + 1] = passages[0]  # Only longer jumps need it again.
+        if not index % 256:
+            report_progress(0.7 * (1 - index / count))
+    return solvers[::-1], passages
+
+
+def _merged(chain: Chain, top: int) -> Chain:
+    """The same chain with its levels up to `top` as one level 0."""
+    count = top + 1 + chain.max_up if chain.tail else min(top + 1 + chain.max_up, len(chain.head))
+    rates, edges = chain.unrolled(count), chain.offsets(count)[top + 1 :]
+    ups = tuple(tidy(rates[: edges[0], a:b]) for a, b in pairwise(edges))
+    head = [Level((), tidy(rates[: edges[0], : edges[0]]), ups)]
+    if ups:
+        first = chain.level(top + 1)
+        down = tidy(rates[edges[0] : edges[1], : edges[0]])
+        head += [Level((down,), first.local, first.ups), *chain.head[top + 2 :]]
+    return Chain(tuple(head), chain.tail)
+
+
+def eliminate(chain: Chain, tail: Product | None) -> tuple[list[Array], list[Array]]:
+    """The head's vectors up to one factor, and their flows straight into each level above it.
+
+    `tail` is the G of the repeating levels.
+    """
+    top, current = 0, chain
+    while True:
+        try:
+            vectors, pending = _eliminate(current, tail)
+            break
+        except _ClosedAbove as closed:
+            top += closed.level
+            current = _merged(chain, top)
+        except SeveralClasses as error:
+            raise no_unique_state(error, chain.offsets(top + 1)) from None
+    return [*np.split(vectors[0], chain.offsets(top + 1)[1:-1]), *vectors[1:]], pending
+
+
+def _eliminate(chain: Chain, tail: Product | None) -> tuple[list[Array], list[Array]]:
+    solvers, passages = _censor(chain, tail)
+    first = chain.head[0]
+    if first.ups:
+        back = _returns(first, passages[1:])
+    else:
+        back = Product(np.zeros((first.size, 1)), np.full((1, first.size), 1.0 / first.size))
+    vectors, exponents = [stationary_with_returns(first.local, back.left, back.right)], [0]
+    pending = [vectors[0] @ up for up in first.ups]
+    for index, solver in enumerate(solvers, 1):
+        level = chain.head[index]
+        inflow = pending[-1] if pending else np.zeros(level.size)
+        for k in range(len(pending) - 2, -1, -1):
+            passage = passages[index + k + 1]
+            inflow = pending[k] + passage.expand(inflow @ passage.left)
+        vector, pending = solver.left(inflow), pending[1:]
+        # Each level keeps an exponent of its own, so that none overflows or underflows.
+        shift = frexp(vector.max())[1]
+        if abs(shift) > 100:
+            vector, pending = np.ldexp(vector, -shift), [np.ldexp(p, -shift) for p in pending]
+        exponents.append(exponents[-1] + shift * (abs(shift) > 100))
+        vectors.append(vector)
+        for k, up in enumerate(level.ups):
+            pending[k : k + 1] = [vector @ up + (pending[k] if k < len(pending) else 0.0)]
+    peak = max(exponents)
+    vectors = [
+        v if e == peak else np.ldexp(v, e - peak) for v, e in zip(vectors, exponents, strict=True)
+    ]
+    return vectors, [np.ldexp(flow, exponents[-1] - peak) for flow in pending]

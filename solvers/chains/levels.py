@@ -1,0 +1,108 @@
+"""A sequence of vectors over all levels: a listed head, then a matrix-geometric tail."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.linalg.matrices import Array, Matrix, dense
+
+
+@dataclass(frozen=True)
+class Geometric:
+    """The terms start · ratio^j · emit for j = 0, 1, …; `total` is (I − ratio)⁻¹.
+
+    An `emit` of None is the identity, so that `ratio` is a chain's R.
+    """
+
+    start: Array
+    ratio: Array
+    total: Array
+    emit: Array | None = None
+
+    def emitted(self, states: Array) -> Array:
+        return states if self.emit is None else states @ self.emit
+
+    def times(self, matrix: Matrix) -> "Geometric":
+        return replace(self, emit=dense(matrix) if self.emit is None else self.emit @ matrix)
+
+    def batches(self) -> Iterator[Array]:
+        """start · ratio^j in growing batches. The ratio is squared once that pays."""
+        batch, power, count = self.start[None], self.ratio, 1
+        yield batch
+        while True:
+            later = batch @ power
+            count += len(later)
+            yield later
+            if len(batch) < 4096 and 32 * count > len(batch) * len(power):
+                batch, power = np.vstack([batch, later]), power @ power
+            else:
+                batch = later
+
+    def states(self, count: int) -> Array:
+        batches, listed = [], 0
+        for batch in self.batches():
+            batches.append(batch)
+            if (listed := listed + len(batch)) >= count:
+                break
+        return np.vstack(batches)[:count]
+
+    def sum(self) -> Array:
+        return self.emitted(self.start @ self.total)
+
+
+def geometric(start: Array, ratio: Array, emit: Array | None = None) -> Geometric:
+    return Geometric(start, ratio, np.linalg.inv(np.eye(len(ratio)) - ratio), emit)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """One row for each level. Without a tail the later rows are zero."""
+
+    head: Array
+    tail: Geometric | None = None
+
+    def times(self, matrix: Matrix) -> "Levels":
+        return Levels(self.head @ matrix, self.tail and self.tail.times(matrix))
+
+    def weighted(self, weights: Array) -> "Levels":
+        """The single column that is each row times `weights`."""
+        return self.times(weights[:, None])
+
+    def sum(self) -> Array:
+        return np.asarray(self.head.sum(axis=0) + (self.tail.sum() if self.tail else 0.0))
+
+    def scaled(self, factor: float) -> "Levels":
+        tail = self.tail and replace(self.tail, start=self.tail.start * factor)
+        return Levels(self.head * factor, tail)
+
+    def normalized(self) -> "Levels":
+        return self.scaled(1.0 / (float(self.sum().sum()) or 1.0))
+
+    def after(self, rows: Array) -> "Levels":
+        """The same sequence with `rows` put in front."""
+        return Levels(np.vstack([rows, self.head]), self.tail)
+
+    def listed(self, count: int) -> "Levels":
+        """The same sequence with at least `count` rows in its head."""
+        missing = count - len(self.head)
+        if missing <= 0:
+            return self
+        if not self.tail:
+            return Levels(np.vstack([self.head, np.zeros((missing, self.head.shape[1]))]))
+        states = self.tail.states(missing + 1)
+        rows = np.maximum(self.tail.emitted(states[:-1]), 0.0)
+        return Levels(np.vstack([self.head, rows]), replace(self.tail, start=states[-1]))
+
+    def spread(self, blocks: Sequence[Matrix]) -> "Levels":
+        """The sequence y[n] = Σ_k self[n − k] · blocks[k]."""
+        longer = self.listed(len(self.head) + len(blocks) - 1)
+        head = np.zeros((len(longer.head), blocks[0].shape[1]))
+        for k, block in enumerate(blocks):
+            head[k:] += longer.head[: len(head) - k] @ block
+        if not self.tail:
+            return Levels(head)
+        emit = np.zeros((len(self.tail.start), head.shape[1]))
+        for block in blocks:
+            emit = self.tail.ratio @ emit + self.tail.times(block).emit
+        return Levels(head, replace(self.tail, emit=emit))

@@ -1,0 +1,1 @@
+"""The state of a chain after some time, or at some marked move."""

@@ -1,0 +1,113 @@
+"""The true transient distribution, by the cheapest means that is sure to reach it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from solvers.chains.solution import Effort
+from solvers.chains.transient import squaring, stepping
+from solvers.chains.transient.resolvent import Resolvent
+from solvers.chains.transient.truncated import Truncated
+from solvers.context import warn
+from solvers.errors import NotConverged
+from solvers.linalg.gth import transient_solver
+from solvers.linalg.matrices import Array
+
+_STAGES = 48
+_SETTLING_STEPS = 20_000
+"""Stepping is costed as if a chain that can settle did so within this many steps a level."""
+
+
+def _smooth(chain: Truncated, horizon: float) -> bool:
+    """Whether the distribution is smooth in time. Slots may cycle unless every state can stay."""
+    return chain.marked is None and (
+        not chain.discrete or (1.0 - chain.rates.max()) * horizon > 100
+    )
+
+
+def _has_settled(chain: Truncated, starts: Array, limit: Array, horizon: float, cycle: int) -> bool:
+    """Whether the starts reach the steady state by an Erlang time well before the horizon."""
+    rate = (
+        _STAGES
+        * max(4.0, cycle, 1.0 / (1.0 - chain.rates.max()) if chain.discrete else 0.0)
+        / horizon
+    )
+    solver = transient_solver(chain.moves, np.full(chain.size, rate))
+    for rows in (starts[-1:], starts):
+        for _ in range(_STAGES):
+            rows = rate * solver.left(rows)
+        if abs(rows - limit).sum(axis=1).max() > stepping.SETTLED:
+            return False
+    return True
+
+
+def _unsettled(
+    chain: Truncated, starts: Array, horizons: Sequence[float], cycle: int
+) -> tuple[int, Array | None]:
+    """How many of the rising horizons come before the steady state, and that state."""
+    count, limit = len(horizons), None
+    long = [stepping.pace(chain) * t > 2000 and _smooth(chain, t) for t in horizons]
+    if any(long) and (limit := stepping.steady_state(chain)) is not None:
+        low = long.index(True)
+        while low < count:
+            middle = count - 1 if count == len(horizons) else (low + count) // 2
+            if _has_settled(chain, starts, limit, horizons[middle], cycle):
+                count = middle
+            else:
+                low = middle + 1
+    return count, limit
+
+
+def _by_cheapest(
+    chain: Truncated,
+    starts: Array,
+    horizons: Sequence[float],
+    cycle: int,
+    keep: Callable[[Array], Array],
+) -> tuple[list[Array], int, float]:
+    """The distributions, the steps or terms taken, and the error."""
+    steps = stepping.pace(chain) * horizons[-1] + 40 * len(horizons) * (not chain.discrete)
+    each = stepping.step_seconds(chain, len(starts))
+    by_steps, by_squares = steps * each, squaring.seconds(chain, len(starts), horizons)
+    if min(by_steps, by_squares) > 0.02 and _smooth(chain, horizons[-1]):
+        early = sum(not (_smooth(chain, t) and stepping.pace(chain) * t > 200) for t in horizons)
+        resolvent = Resolvent(chain, starts, cycle)
+        if early < len(horizons) and (cost := resolvent.seconds(horizons[early:])) < min(
+            by_steps, by_squares
+        ):
+            if cost > stepping.MOST_SECONDS:
+                raise stepping.too_long(f"The {chain.size:,} states within reach would take hours.")
+            first = _by_cheapest(chain, starts, horizons[:early], cycle, keep)[0] if early else []
+            return first + resolvent.levels(horizons[early:]), resolvent.terms, resolvent.error
+    if by_squares < min(by_steps, _SETTLING_STEPS * len(chain.offsets) * each):
+        return *squaring.by_squaring(chain, starts, horizons, keep), 0.0
+    if min(by_steps, len(chain.offsets) * each) > stepping.MOST_SECONDS:
+        raise stepping.too_long(f"The {chain.size:,} states within reach would take hours.")
+    return *stepping.by_stepping(chain, starts, horizons, keep), stepping.SETTLED * (steps > 1000)
+
+
+def exact(
+    chain: Truncated, starts: Array, horizons: Sequence[float], cycle: int
+) -> tuple[list[Array], Effort]:
+    """For each rising horizon, a row for each start: of levels in time, of states at marks."""
+
+    def keep(rows: Array) -> Array:
+        return (
+            rows if chain.marked is not None else np.add.reduceat(rows, chain.offsets[:-1], axis=1)
+        )
+
+    count, limit = _unsettled(chain, starts, horizons, cycle)
+    found, steps, error = (
+        _by_cheapest(chain, starts, horizons[:count], cycle, keep) if count else ([], 0, 0.0)
+    )
+    if limit is not None and count < len(horizons):
+        found += [np.tile(keep(limit[None]), (len(starts), 1))] * (len(horizons) - count)
+        error = max(error, stepping.SETTLED)
+    residual = max(float(abs(rows.sum(axis=1) - 1.0).max()) for rows in found)
+    if not residual < 1e-7:
+        raise NotConverged(f"The transient distribution lost {residual:.1e} of its mass.")
+    if max(error, residual) > 1e-9:
+        warn(f"The distributions have an error of about {max(error, residual):.0e}.")
+    return [rows / rows.sum(axis=1, keepdims=True) for rows in found], Effort(
+        "exact", steps, residual, error
+    )

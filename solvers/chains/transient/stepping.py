@@ -1,0 +1,113 @@
+"""Transient distributions one step at a time: slots, marks, or uniformization of time."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from solvers.chains.transient.truncated import Truncated
+from solvers.context import report_progress
+from solvers.errors import TooLarge
+from solvers.linalg.equilibrium import SeveralClasses, stationary
+from solvers.linalg.matrices import Array, stored, transpose, with_diagonal
+
+SETTLED = 1e-11
+"""A distribution this near the steady state stays at least as near for ever."""
+MOST_SECONDS = 1800.0
+
+
+def too_long(what: str) -> TooLarge:
+    return TooLarge(f"{what} Ask for a shorter horizon or fewer starts.", limit="time")
+
+
+def steady_state(chain: Truncated) -> Array | None:
+    try:
+        return stationary(chain.moves)
+    except SeveralClasses:
+        return None
+
+
+def pace(chain: Truncated) -> float:
+    """Steps for each unit of the horizon."""
+    timed = chain.marked is None and not chain.discrete
+    return 1.02 * float(chain.rates.max()) or 1.0 if timed else 1.0
+
+
+def step_seconds(chain: Truncated, starts: int) -> float:
+    once = 1e-5 + 1e-9 * (stored(chain.moves) + 3 * chain.size) * (starts + 1)
+    return once if chain.marked is None else 3e-5 + 6 * once
+
+
+def poisson_weights(mean: float) -> tuple[int, Array]:
+    """The first count that matters and the chances from there, built outward from the mode."""
+    mode, width = int(mean), int(8.5 * np.sqrt(mean)) + 20
+    first = max(mode - width, 0)
+    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
+    weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, mode + width))])
+    return first, weights / weights.sum()
+
+
+class _Walker:
+    """Takes steps on columns, and stops taking them once all have reached the steady state."""
+
+    def __init__(self, chain: Truncated, columns: Array, planned: float) -> None:
+        self._chain, self._planned, self.steps, self.settled = chain, planned, 0, False
+        self._limit = steady_state(chain) if planned > 1000 else None
+        self._step: Callable[[Array], Array]
+        if chain.marked is None:
+            rate = pace(chain)
+            forward = transpose(
+                with_diagonal(chain.moves / rate, np.maximum(1.0 - chain.rates / rate, 0.0))
+            )
+            self._step, self.columns = forward.__matmul__, columns
+        else:
+            solver, marked = chain.until_mark(), transpose(chain.marked)
+            self._step = lambda times: solver.left((marked @ times).T).T
+            self.columns = solver.left(columns.T).T
+            if self._limit is not None:
+                self._limit = self._limit / (self._limit @ chain.mark_rates)
+        self._most = MOST_SECONDS / step_seconds(chain, columns.shape[1])
+
+    def found(self, columns: Array) -> Array:
+        """The distributions that the columns stand for."""
+        return columns if self._chain.marked is None else columns * self._chain.mark_rates[:, None]
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            if self.settled:
+                return
+            self.columns = self._step(self.columns)
+            self.steps += 1
+            if not self.steps % 64:
+                self._look()
+
+    def _look(self) -> None:
+        report_progress(self.steps / self._planned)
+        if self._limit is not None:
+            distance = abs(self.found(self.columns - self._limit[:, None])).sum(axis=0).max()
+            self.settled = bool(distance < SETTLED)
+        if self.steps > self._most:
+            raise too_long(f"The chain had not settled after {self.steps:,} steps.")
+
+
+def by_stepping(
+    chain: Truncated, starts: Array, horizons: Sequence[float], keep: Callable[[Array], Array]
+) -> tuple[list[Array], int]:
+    """What `keep` makes of the distributions at rising horizons, and the steps taken."""
+    rate, timed = pace(chain), chain.marked is None and not chain.discrete
+    walker = _Walker(chain, np.ascontiguousarray(starts.T), max(rate * horizons[-1], 1.0))
+    found, now = [], 0.0 if chain.marked is None else 1.0
+    for horizon in horizons:
+        mean, now = rate * (horizon - now), horizon
+        if timed and mean:
+            walker.advance(max(int(mean) - int(8.5 * np.sqrt(mean)) - 20, 0))
+            if not walker.settled:
+                weights = poisson_weights(mean)[1]
+                mixed = weights[0] * walker.columns
+                for weight in weights[1:]:
+                    walker.advance(1)
+                    mixed += weight * walker.columns
+                walker.columns, walker.settled = mixed, False
+        else:
+            walker.advance(round(mean))
+        found.append(keep(walker.found(walker.columns).T))
+    return found, walker.steps

@@ -1,0 +1,159 @@
+"""A chain cut at a level that it does not reach within the horizon."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.chains.chain import Chain
+from solvers.chains.drift import drift_of
+from solvers.context import reserve
+from solvers.errors import InvalidRequest
+from solvers.linalg.gth import transient_solver
+from solvers.linalg.matrices import (
+    Array,
+    Matrix,
+    entries,
+    from_entries,
+    outflow,
+    row_sums,
+    with_diagonal,
+)
+from solvers.linalg.pencil import Singular, Solver
+
+ESCAPE = 1e-13
+"""The cut lies where the chance of getting there is below this."""
+
+
+@dataclass(frozen=True)
+class Start:
+    level: int
+    vector: Array
+
+
+@dataclass(frozen=True)
+class Process:
+    """A chain and, if epochs are counted rather than time, its marked part.
+
+    Each is built for a number of levels; it may have more. `levels` is None for an infinite chain.
+    `cycle` is the longest round of phases that could make it oscillate.
+    """
+
+    chain: Callable[[int], Chain]
+    marks: Callable[[int], Chain] | None
+    levels: int | None
+    cycle: int
+
+
+def never_marks() -> InvalidRequest:
+    return InvalidRequest(
+        "From some states no counted move ever follows, so the n-th may never come. Mark more "
+        "moves.",
+        "/analysis/count",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Truncated:
+    """`moves` has no diagonal. `marked` may have one, for marks that change no state."""
+
+    moves: Matrix
+    marked: Matrix | None
+    offsets: Array
+    discrete: bool
+
+    @property
+    def size(self) -> int:
+        return int(self.offsets[-1])
+
+    @cached_property
+    def rates(self) -> Array:
+        return outflow(self.moves)
+
+    @cached_property
+    def mark_rates(self) -> Array:
+        return row_sums(self.marked)
+
+    @cached_property
+    def unmarked(self) -> Matrix:
+        rows, cols, values = entries(self.moves - self.marked)
+        return from_entries(self.moves.shape, rows, cols, np.maximum(values, 0.0))
+
+    def until_mark(self, kept: float = 0.0) -> Solver:
+        """For the times spent until a mark, where each mark is passed over with chance `kept`."""
+        assert self.marked is not None
+        try:
+            return transient_solver(
+                self.unmarked + kept * self.marked, (1.0 - kept) * self.mark_rates
+            )
+        except Singular:
+            raise never_marks() from None
+
+    def place(self, starts: Sequence[Start]) -> Array:
+        """One row of all states for each start."""
+        reserve(4 * len(starts) * self.size, f"{len(starts):,} starts", "Use fewer starts.")
+        rows = np.zeros((len(starts), self.size))
+        for row, start in zip(rows, starts, strict=True):
+            row[self.offsets[start.level] : self.offsets[start.level + 1]] = start.vector
+        return rows
+
+    def escapes(self, start: Array, horizon: float) -> Array:
+        """For each level, a bound on the chance of getting that high within the horizon.
+
+        It is Chernoff's: e^(s·horizon) times the visits there when discounted at rate s.
+        """
+        bounds = []
+        for exponent in (3.0, 30.0, 300.0):
+            rate = exponent / horizon
+            if self.marked is not None:
+                rate = min(rate, 30.0)
+                visits = self.until_mark(np.exp(-rate)).left(start) * (self.rates + self.mark_rates)
+            else:
+                rate = min(rate, 30.0) if self.discrete else rate
+                leak = np.full(self.size, np.expm1(rate) if self.discrete else rate)
+                visits = transient_solver(self.moves, leak).left(start) * (self.rates + leak)
+            above = np.cumsum(np.add.reduceat(abs(visits), self.offsets[:-1])[::-1])[::-1]
+            bounds.append(above * np.exp(rate * horizon))
+        return np.asarray(np.min(bounds, axis=0))
+
+
+def cut(process: Process, levels: int) -> Truncated:
+    chain = process.chain(levels)
+    moves = with_diagonal(chain.unrolled(levels), 0.0)
+    marked = process.marks(levels).unrolled(levels) if process.marks else None
+    return Truncated(moves, marked, chain.offsets(levels), chain.discrete)
+
+
+def _growth(process: Process, chain: Chain) -> float:
+    """Levels gained in the long run for each unit of the horizon, if that is known."""
+    marks = process.marks(2).tail if process.marks and chain.tail else None
+    try:
+        drift = drift_of(chain.tail) if chain.tail else None
+    except InvalidRequest:
+        return 0.0
+    if not drift or len(drift.loads) > 1:
+        return 0.0
+    pace = float(drift.stationary[0] @ marks.all_rates) if marks else 1.0
+    return max(float(drift.speeds[0]), 0.0) / pace if pace else 0.0
+
+
+def truncate(process: Process, starts: Sequence[Start], horizon: float) -> tuple[Truncated, float]:
+    """The shortest cut that no start reaches within the horizon, and the bound on that chance."""
+    lowest = max(start.level for start in starts) + 1
+    first = process.chain(min(lowest + 1, process.levels or lowest + 1))
+    room = 64 + 8 * first.max_up + int(min(1.2 * horizon * _growth(process, first), 1e15))
+    while True:
+        levels = min(lowest + room, process.levels or lowest + room)
+        chain = cut(process, levels)
+        if not horizon:
+            return chain, 0.0
+        bounds = chain.escapes(chain.place(starts).sum(axis=0), horizon)
+        # Jumps past the cut are dropped, so the levels within one jump of it prove nothing.
+        safe = np.flatnonzero(bounds[lowest : levels - first.max_up] < ESCAPE)
+        if len(safe):
+            kept = lowest + int(safe[0]) + 1 + first.max_up
+            return (cut(process, kept) if kept < levels else chain), float(bounds[lowest + safe[0]])
+        if levels == process.levels:
+            return chain, 0.0
+        room *= 3
