@@ -1,0 +1,1 @@
+"""Phase-type laws, arrival processes and their fitting."""

@@ -1,0 +1,1 @@
+"""Queueing systems: each builds its chain and reads measures off the solution."""

@@ -1,0 +1,92 @@
+"""Identical servers, described by how many are in each phase of service."""
+
+from functools import cache
+from math import exp, lgamma
+
+import numpy as np
+
+from solvers.linalg.matrices import Array, Matrix, entries, from_entries, identity, tidy
+from solvers.processes.phase_type import PhaseType
+
+
+def arrangements(busy: int, phases: int) -> float:
+    """In how many ways that many servers can be spread over the phases."""
+    logarithm = lgamma(busy + phases) - lgamma(busy + 1) - lgamma(phases)
+    return round(exp(min(logarithm, 690.0))) if phases > 1 else 1
+
+
+class Servers:
+    """Matrices over the arrangements of `busy` servers.
+
+    Arrangements are ranked by the combinatorial number system, which does not depend on the
+    count in phase 0. So one table, grown as needed, serves every number of busy servers.
+    """
+
+    def __init__(self, service: PhaseType) -> None:
+        self.service = service
+        self._counts = [np.zeros((1, service.size), dtype=np.int64)]
+        self._added: list[Array] = []
+        self._fresh: list[Array] = [np.ones(1)]
+        self.starts = cache(self._starts)
+
+    def size(self, busy: int) -> int:
+        return int(arrangements(busy, self.service.size))
+
+    def _table(self, busy: int) -> tuple[Array, Array]:
+        """For each arrangement and phase: the rank and the count after one more starts there."""
+        phases = self.service.size
+        if phases == 1:
+            return np.zeros((1, 1), dtype=np.int64), np.array([[busy + 1]])
+        while len(self._added) <= busy:
+            if len(self._counts) == len(self._added):
+                counts = np.zeros((self.size(len(self._added)), phases), dtype=np.int64)
+                counts[self._added[-1]] = self._counts[-1][:, None] + np.eye(phases, dtype=np.int64)
+                self._counts.append(counts)
+            self._added.append(_ranks_after_adding(self._counts[-1]))
+        return self._added[busy], self._counts[busy] + 1
+
+    def start(self, busy: int) -> Matrix:
+        """One more job starts its service."""
+        ranks, _ = self._table(busy)
+        rows = np.repeat(np.arange(len(ranks)), ranks.shape[1])
+        values = np.tile(self.service.initial, len(ranks))
+        return from_entries((len(ranks), self.size(busy + 1)), rows, ranks.ravel(), values)
+
+    def _starts(self, busy: int, until: int) -> Matrix:
+        if until == busy:
+            return identity(self.size(busy))
+        last = self.start(until - 1)
+        return last if until == busy + 1 else tidy(self.starts(busy, until - 1) @ last)
+
+    def fresh(self, busy: int) -> Array:
+        """The law of the arrangement when all have just started."""
+        while self.service.size > 1 and len(self._fresh) <= busy:
+            self._fresh.append(self._fresh[-1] @ self.start(len(self._fresh) - 1))
+        return self._fresh[min(busy, len(self._fresh) - 1)]
+
+    def finish(self, busy: int) -> Matrix:
+        """One job ends its service."""
+        ranks, counts = self._table(busy - 1)
+        cols = np.repeat(np.arange(len(ranks)), ranks.shape[1])
+        values = (counts * self.service.exits).ravel()
+        return from_entries((self.size(busy), len(ranks)), ranks.ravel(), cols, values)
+
+    def moves(self, busy: int) -> Matrix:
+        """One job changes phase."""
+        if not busy:
+            return np.zeros((1, 1))
+        ranks, counts = self._table(busy - 1)
+        old, new, rates = entries(self.service.moves)
+        rows, cols, values = ranks[:, old], ranks[:, new], counts[:, old] * rates
+        return from_entries((self.size(busy),) * 2, rows.ravel(), cols.ravel(), values.ravel())
+
+
+def _ranks_after_adding(counts: Array) -> Array:
+    """With s[i] the servers in the last i phases, the rank is Σ_i C(s[i] + i − 1, i)."""
+    phases = counts.shape[1]
+    suffixes = np.cumsum(counts[:, :0:-1], axis=1)
+    gains = np.ones((int(suffixes.max()) + 1, phases - 1), dtype=np.int64)
+    for row in range(1, len(gains)):
+        gains[row] = np.cumsum(gains[row - 1])  # gains[s, i − 1] = C(s + i − 1, i − 1)
+    steps = np.cumsum(gains[suffixes, np.arange(phases - 1)][:, ::-1], axis=1)
+    return np.asarray(np.arange(len(counts))[:, None] + np.pad(steps, ((0, 0), (1, 0))))

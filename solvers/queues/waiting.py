@@ -1,0 +1,208 @@
+"""The wait of a job that needs some number of departures, first come first served.
+
+While anyone waits all servers are busy, so departures form a process of their own that later
+arrivals cannot change. Those ahead may also leave the line, and so may the job itself.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from solvers.chains.levels import Geometric, Levels
+from solvers.linalg.gth import transient_solver
+from solvers.linalg.matrices import Array, Matrix, dense, generator, row_sums, tidy, transpose
+from solvers.linalg.pencil import Pencil
+from solvers.linalg.shifted import Shifted, real_times
+from solvers.linalg.stack import Stack
+from solvers.linalg.sylvester import Sylvester, triangular_form
+from solvers.processes.delays import Delay, spread
+from solvers.processes.inverted import Inverted, Transforms
+from solvers.processes.phase_type import PhaseType
+
+_NEGLIGIBLE = 1e-17
+_STRIDE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Departures:
+    """Busy servers: they change phase by `moves`, `finish` a job and `start` the next."""
+
+    moves: Matrix
+    finish: Matrix
+    start: Matrix
+
+    @cached_property
+    def exits(self) -> Array:
+        return row_sums(self.finish)
+
+    @cached_property
+    def quiet(self) -> Matrix:
+        return generator(self.moves, self.exits)
+
+    @cached_property
+    def turnover(self) -> Matrix:
+        return tidy(self.finish @ self.start)
+
+    @property
+    def renews(self) -> bool:
+        """Whether the times between departures are independent."""
+        return bool(self.finish.shape[1] == 1)
+
+
+def _trimmed(positions: Levels) -> Levels:
+    mass = positions.sum().sum()
+    if positions.tail and positions.tail.sum().sum() > _NEGLIGIBLE * mass:
+        return positions.listed(1)
+    onward = np.cumsum(positions.head.sum(axis=1)[::-1])
+    return Levels(positions.head[: int((onward > _NEGLIGIBLE * mass).sum())]).listed(1)
+
+
+class Line:
+    """Row j of `positions` has the chances of needing j + 1 departures, by the servers' phases.
+
+    `immediate` is the chance of no wait, and `patience` the rate at which each job leaves.
+    """
+
+    def __init__(
+        self,
+        positions: Levels,
+        immediate: float,
+        departures: Departures,
+        service: PhaseType,
+        patience: float = 0.0,
+    ) -> None:
+        self._positions, self._immediate = _trimmed(positions), immediate
+        self._departures, self._service, self._patience = departures, service, patience
+        self._mass = float(self._positions.sum().sum())
+        self._simple = departures.renews and not patience
+
+    def delays(self) -> tuple[Delay, Delay]:
+        """The wait, and the whole time in the system."""
+        service, departures = self._service, self._departures
+        first, second, served, served_wait = self._occupancies()
+        second = 2.0 * second - service.discrete * first
+        served += self._immediate
+        mean = first + served * service.mean
+        square = (
+            second
+            + 2.0 * served_wait * service.mean
+            + served * (service.variance + service.mean**2)
+        )
+        rate = (
+            float(-departures.quiet.diagonal().min()) + len(self._positions.head) * self._patience
+        )
+        series = service.size if np.any(row_sums(service.moves)) else 0
+        scale = 1.6 * (first / self._mass if self._mass else mean)
+        transforms = Transforms(self._survival_transforms, scale, service.discrete, rate, series)
+        return (
+            Inverted(transforms, 0, self._mass, first, spread(first, second)),
+            Inverted(transforms, 1, 1.0, mean, spread(mean, square)),
+        )
+
+    def _occupancies(self) -> tuple[float, float, float, float]:
+        """E[W] and E[W²]/2, then P(served) and E[W; served], over jobs that wait."""
+        head, tail, departures = self._positions.head, self._positions.tail, self._departures
+        flows, totals = np.zeros((2, head.shape[1])), np.zeros(2)
+        if tail:
+            turnover = transpose(departures.turnover)
+            pencil = Pencil([transpose(departures.quiet), turnover])
+            equation = Sylvester(pencil, Stack([turnover]), tail.ratio.T)
+            for k in range(2):
+                tail = replace(tail, emit=equation.solve(-_emit(tail).T).T)
+                flows[k], totals[k] = (
+                    tail.emitted(tail.start) @ departures.turnover,
+                    tail.sum().sum(),
+                )
+        solver = transient_solver(departures.moves, departures.exits + self._patience)
+        if self._simple:
+            for k in range(2):
+                passing = np.cumsum(np.append(head.sum(axis=1)[1:], flows[k].sum())[::-1])[::-1]
+                head = solver.left(head + passing[:, None] * dense(departures.start))
+                flows[k], totals[k] = head[0] @ departures.turnover, totals[k] + head.sum()
+        else:
+            for ahead in range(len(head) - 1, -1, -1):
+                if self._patience:
+                    leaving = departures.exits + (ahead + 1) * self._patience
+                    solver = transient_solver(departures.moves, leaving)
+                once = solver.left(head[ahead] + flows[0])
+                times = np.array([once, solver.left(once + flows[1])])
+                flows = times @ departures.turnover + ahead * self._patience * times
+                totals += times.sum(axis=1)
+        return float(totals[0]), float(totals[1]), float(flows[0].sum()), float(flows[1].sum())
+
+    def _survival_transforms(self, points: Array) -> Array:
+        discrete = self._service.discrete
+        shifts = np.expm1(points) if discrete else points
+        served = self._by_powers(shifts) if self._simple else self._by_levels(shifts)
+        wait = (self._mass - served) / (shifts + self._patience)
+        own = self._service.initial @ self._own.solve(shifts, np.ones((self._service.size, 1)))
+        rows = np.array([wait, wait + (served + self._immediate) * own])
+        return rows * (1.0 + shifts) if discrete else rows
+
+    @cached_property
+    def _own(self) -> Shifted:
+        return Shifted(generator(self._service.moves, self._service.exits))
+
+    @cached_property
+    def _staying(self) -> Shifted:
+        quiet = self._departures.quiet
+        return Shifted(quiet if self._simple else transpose(quiet))
+
+    @cached_property
+    def _modes(self) -> tuple[Array, Array, Array]:
+        """The tail's start, ratio and emit, in a basis where the ratio is triangular."""
+        tail = self._positions.tail
+        assert tail is not None
+        triangle, basis = triangular_form(tail.ratio)
+        return tail.start @ basis, triangle, basis.conj().T @ _emit(tail)
+
+    def _by_powers(self, shifts: Array) -> Array:
+        """E[e^(−sW); waits] when departures renew: a polynomial in the transform of one gap."""
+        head = self._positions.head
+        rest = self._staying.solve(shifts, self._departures.exits[:, None])
+        gap = dense(self._departures.start)[0] @ rest
+        stride = min(_STRIDE, len(head))
+        powers = np.cumprod(np.vstack([np.ones(len(gap)), np.tile(gap, (stride, 1))]), axis=0)
+        served = np.zeros(len(gap), dtype=complex)
+        if self._positions.tail:
+            start, triangle, emit = self._modes
+            flows = emit @ rest
+            for k in range(len(start) - 1, -1, -1):
+                flows[k] += gap * (triangle[k, k + 1 :] @ flows[k + 1 :])
+                flows[k] /= 1.0 - triangle[k, k] * gap
+            served = start @ flows
+        for last in range(len(head), 0, -stride):
+            rows = head[max(last - stride, 0) : last]
+            served *= powers[len(rows)]
+            if rows.max() > 1e-30 * self._mass:
+                served += (real_times(rows.T, powers[: len(rows)]) * rest).sum(axis=0)
+        return served
+
+    @cached_property
+    def _mode_solvers(self) -> list[Shifted]:
+        quiet, turnover = dense(self._departures.quiet), dense(self._departures.turnover)
+        return [Shifted((quiet + complex(z) * turnover).T) for z in self._modes[1].diagonal()]
+
+    def _by_levels(self, shifts: Array) -> Array:
+        """E[e^(−sW); waits and is served], following the flow down from the end of the line."""
+        head, turnover = self._positions.head, transpose(self._departures.turnover)
+        flow = np.zeros((head.shape[1], len(shifts)), dtype=complex)
+        if self._positions.tail:
+            start, triangle, emit = self._modes
+            flows = np.zeros((len(start), *flow.shape), dtype=complex)
+            for k in range(len(start) - 1, -1, -1):
+                inflow = emit[k][:, None] + np.tensordot(triangle[k, k + 1 :], flows[k + 1 :], 1)
+                flows[k] = real_times(turnover, self._mode_solvers[k].solve(shifts, inflow))
+            flow = np.tensordot(start, flows, 1)
+        for ahead in range(len(head) - 1, -1, -1):
+            flow += head[ahead][:, None]
+            times = self._staying.solve(shifts + (ahead + 1) * self._patience, flow)
+            flow = real_times(turnover, times)
+            if self._patience:
+                flow += ahead * self._patience * times
+        return np.asarray(flow.sum(axis=0))
+
+
+def _emit(tail: Geometric) -> Array:
+    return np.eye(len(tail.ratio)) if tail.emit is None else tail.emit
