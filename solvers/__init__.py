@@ -1,0 +1,49 @@
+"""Sojourn's Python API. What is exported here is stable; every submodule is internal."""
+
+from solvers.analyses.dispatch import solve
+from solvers.context import Limits
+from solvers.errors import (
+    Infeasible,
+    InvalidRequest,
+    MethodNotApplicable,
+    NotConverged,
+    SojournError,
+    TooLarge,
+    Unstable,
+    Unsupported,
+)
+from solvers.specs.request import Request
+from solvers.specs.results import (
+    ChainResult,
+    MatricesResult,
+    PriorityResult,
+    QueueResult,
+    Result,
+    SizeResult,
+    SweepResult,
+    TransientResult,
+    TwoQueueResult,
+)
+
+__all__ = [
+    "ChainResult",
+    "Infeasible",
+    "InvalidRequest",
+    "Limits",
+    "MatricesResult",
+    "MethodNotApplicable",
+    "NotConverged",
+    "PriorityResult",
+    "QueueResult",
+    "Request",
+    "Result",
+    "SizeResult",
+    "SojournError",
+    "SweepResult",
+    "TooLarge",
+    "TransientResult",
+    "TwoQueueResult",
+    "Unstable",
+    "Unsupported",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Analyses: a spec in, a result out."""

@@ -1,0 +1,165 @@
+"""Matrices and vectors from their specs, with the checks that every model shares."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.context import check_size, reserve
+from solvers.errors import InvalidRequest
+from solvers.linalg.matrices import (
+    SMALL,
+    Array,
+    Matrix,
+    Shape,
+    entries,
+    from_entries,
+    is_dense,
+    row_sums,
+    scaled,
+    tidy,
+    with_diagonal,
+)
+from solvers.specs.base import LARGEST, MatrixSpec, SparseMatrix
+from solvers.specs.request import invalid
+
+ROUNDING = 5e-6
+"""A sum that is off by less than this share of its row's scale was typed with rounded numbers."""
+_DUST = 1e-12
+
+Block = tuple[MatrixSpec, str, Shape]
+"""A matrix, its pointer, and the shape that it must have."""
+
+
+def refuse(pointer: str, detail: str) -> InvalidRequest:
+    return invalid([(pointer, detail)])
+
+
+def shape_of(spec: MatrixSpec) -> Shape:
+    if isinstance(spec, SparseMatrix):
+        return spec.shape[0], spec.shape[1]
+    return len(spec), len(spec[0])
+
+
+def order_of(spec: MatrixSpec, pointer: str) -> int:
+    rows, cols = shape_of(spec)
+    if rows != cols:
+        raise refuse(pointer, f"Expected a square matrix, found {rows} × {cols}.")
+    check_size(rows, "phases", f"The matrix at {pointer}", "Use fewer phases.")
+    return rows
+
+
+def listed(
+    specs: Sequence[MatrixSpec] | MatrixSpec, many: bool, pointer: str, shape: Shape
+) -> list[Block]:
+    """The blocks of a field that holds one matrix, or a list of them."""
+    if not many:
+        return [(specs, pointer, shape)]  # type: ignore[list-item]
+    return [(spec, f"{pointer}/{k}", shape) for k, spec in enumerate(specs)]  # type: ignore[misc]
+
+
+def check_shape(block: Block) -> None:
+    spec, pointer, shape = block
+    if (found := shape_of(spec)) != shape:
+        raise refuse(
+            pointer, f"Expected a {shape[0]} × {shape[1]} matrix, found {found[0]} × {found[1]}."
+        )
+
+
+def matrix(block: Block) -> Matrix:
+    check_shape(block)
+    spec, pointer, shape = block
+    values = np.array(spec.values if isinstance(spec, SparseMatrix) else spec, dtype=float)
+    if abs(values).max(initial=0.0) > LARGEST:
+        raise refuse(
+            pointer, "An entry is above 1e100. Use a unit that brings the rates nearer to 1."
+        )
+    if isinstance(spec, SparseMatrix):
+        return from_entries(
+            shape, np.array(spec.rows, dtype=np.int64), np.array(spec.cols, dtype=np.int64), values
+        )
+    return values if values.size <= SMALL else tidy(values)
+
+
+def nonnegative(values: Matrix, block: Block, scale: Array) -> Matrix:
+    """Remove negative dust, and refuse anything more."""
+    if (values if is_dense(values) else values.data).min(initial=0.0) >= 0:
+        return values
+    rows, cols, data = entries(values)
+    if len(bad := np.flatnonzero(data < -_DUST * scale[rows])):
+        row, col, spec, pointer = rows[bad[0]], cols[bad[0]], block[0], block[1]
+        raise refuse(
+            pointer if isinstance(spec, SparseMatrix) else f"{pointer}/{row}/{col}",
+            f"Row {row}, column {col} is {data[bad[0]]:g}. Only the diagonal of a generator may be "
+            "negative.",
+        )
+    return from_entries(values.shape, rows, cols, np.maximum(data, 0.0))
+
+
+def _check_declared(blocks: Sequence[Block]) -> None:
+    """Refuse a sparse shape that its entries cannot fill, before building anything of that size."""
+    rows = blocks[0][2][0]
+    if rows > 1000:
+        for block in blocks:
+            check_shape(block)
+        filled = sum(len(s.values) if isinstance(s, SparseMatrix) else rows for s, _, _ in blocks)
+        if filled < rows - 1:
+            raise refuse(
+                blocks[0][1],
+                f"There are {rows:,} rows but only {filled:,} entries. Every row needs some.",
+            )
+        reserve(rows * len(blocks), f"The {len(blocks):,} blocks", "Use fewer blocks or phases.")
+
+
+def transition_rows(
+    blocks: Sequence[Block], discrete: bool, leaks: bool = False
+) -> tuple[list[Matrix], Array]:
+    """Blocks whose rows together are those of a chain; the first is square and has the diagonal.
+
+    Returns them nonnegative, without a generator's diagonal, and what each row lacks if it `leaks`.
+    """
+    _check_declared(blocks)
+    values = [matrix(block) for block in blocks]
+    target = np.ones(values[0].shape[0])
+    if not discrete:
+        target, values[0] = -values[0].diagonal(), with_diagonal(values[0], 0.0)
+    values = [nonnegative(v, block, abs(target)) for v, block in zip(values, blocks, strict=True)]
+    sums = np.asarray(sum(map(row_sums, values)))
+    lacking = target - sums
+    wrong = (-lacking if leaks else abs(lacking)) > ROUNDING * np.maximum(target, sums)
+    if wrong.any():
+        raise _row_error(blocks, int(wrong.argmax()), -lacking, discrete, leaks)
+    lacking = np.where(lacking > 1e-15 * target, lacking, 0.0) * leaks
+    if discrete and abs(sums + lacking - 1.0).max() > 1e-15:
+        values = [scaled(v, 1.0 / (sums + lacking)) for v in values]
+    return values, lacking
+
+
+def _row_error(
+    blocks: Sequence[Block], row: int, excess: Array, discrete: bool, leaks: bool
+) -> InvalidRequest:
+    spec, pointer, _ = blocks[0]
+    names = ", ".join(block[1].removeprefix("/model") for block in blocks[:4]) + ", …" * (
+        len(blocks) > 4
+    )
+    remedy = "Correct an entry" if discrete else f"Add {-excess[row]:.6g} to its diagonal entry"
+    if (
+        abs(excess[row] - (-1.0 if discrete else 1.0)) < ROUNDING
+        and "/levels" not in pointer
+        and not leaks
+    ):
+        remedy += ", or check whether the model is continuous or discrete"
+    return refuse(
+        pointer if isinstance(spec, SparseMatrix) else f"{pointer}/{row}",
+        f"Row {row} of {names} sums to {excess[row] + discrete:.9g}, but must sum to "
+        f"{'at most ' * leaks}{int(discrete)}: it is off by {excess[row]:.6g}. {remedy}.",
+    )
+
+
+def probabilities(values: Sequence[float], pointer: str) -> Array:
+    vector = np.clip(values, -LARGEST, LARGEST)
+    if vector.min() < -_DUST:
+        raise refuse(f"{pointer}/{vector.argmin()}", f"A probability cannot be {vector.min():g}.")
+    vector = np.maximum(vector, 0.0)
+    if abs(vector.sum() - 1.0) > ROUNDING:
+        raise refuse(pointer, f"The probabilities sum to {vector.sum():.9g}. They must sum to 1.")
+    return np.asarray(vector / vector.sum())

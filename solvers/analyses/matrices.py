@@ -1,0 +1,150 @@
+"""The `matrices` analysis."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from solvers.analyses import chain_models, queue_models, reporting
+from solvers.analyses.question import Question, extent_of
+from solvers.chains.chain import Chain
+from solvers.chains.choice import Choices, Repeating
+from solvers.chains.conversion import Matrices
+from solvers.chains.lattice import Walk, first_row, lattice_method
+from solvers.chains.solution import Effort
+from solvers.context import check_size, limits, warn
+from solvers.errors import TooLarge, Unsupported, not_applicable
+from solvers.linalg.lowrank import nonzero_columns
+from solvers.linalg.matrices import Matrix, dense, entries, identity, nonzeros
+from solvers.queues.system import Extent, System
+from solvers.specs.analyses import MatricesAnalysis
+from solvers.specs.base import SparseMatrix
+from solvers.specs.chains import ChainSpec, LatticeWalk, LevelDependent
+from solvers.specs.queues import SystemSpec
+from solvers.specs.results import MatricesResult
+
+
+def _spelled(matrix: Matrix) -> list[list[float]] | SparseMatrix:
+    """Sparse where that takes at most half as many numbers."""
+    cells = matrix.shape[0] * matrix.shape[1]
+    if cells <= 400 or 6 * nonzeros(matrix) > cells:
+        rows: list[list[float]] = dense(matrix).tolist()
+        return rows
+    places, cols, values = (part.tolist() for part in entries(matrix))
+    return SparseMatrix.model_construct(
+        shape=list(matrix.shape), rows=places, cols=cols, values=values
+    )
+
+
+class FundamentalMatrices(Question):
+    def __init__(self, model: ChainSpec | SystemSpec, spec: MatricesAnalysis) -> None:
+        self._spec, self._choices = spec, Choices(spec.method, spec.dual)
+        self._source: Chain | System
+        if isinstance(model, LevelDependent):
+            self._source = chain_models.chain(model)
+        elif isinstance(model, ChainSpec):
+            self._source = chain_models.without_boundary(model)
+        else:
+            self._source = queue_models.system(model)
+        if spec.method == "block_elimination":
+            raise not_applicable(spec.method, "it solves for the stationary vector, not for G or R")
+
+    def extent(self) -> Extent:
+        if isinstance(self._source, Chain):
+            return extent_of(self._source)
+        extent = self._source.extent()
+        return replace(extent, seconds=min(extent.seconds, 1e-4 * extent.phases))
+
+    @cached_property
+    def _chain(self) -> Chain:
+        if self.extent().finite:
+            raise Unsupported(
+                "G, R and U belong to levels that repeat for ever, and this model has none. "
+                "Ask for the `stationary` analysis, or make its room unlimited with no patience.",
+                "/analysis",
+            )
+        return self._source if isinstance(self._source, Chain) else self._source.chain()
+
+    @cached_property
+    def _repeating(self) -> Repeating:
+        assert self._chain.tail is not None
+        return Repeating(self._chain.tail)
+
+    def _numbers(self, name: str) -> float:
+        """About how many numbers that matrix takes."""
+        repeating, size = self._repeating, self._repeating.level.size
+        sides = repeating.unknowns if name == "U" else name
+        width = min(nonzero_columns(repeating.equation(side).down).rank for side in sides)
+        return min(
+            size * size, 3 * (size * width + (name == "U") * nonzeros(repeating.level.local))
+        )
+
+    def _wanted(self) -> list[str]:
+        available = self._repeating.unknowns + "U"
+        if missing := set(self._spec.which or ()) - set(available):
+            raise Unsupported(
+                f"This chain has no {missing.pop()}: G needs drops, and R rises, of one level at a "
+                f"time. Ask for {available[0]} or U.",
+                "/analysis/which",
+            )
+        wanted, numbers = [], 0.0
+        for name in sorted(
+            set(self._spec.which or available),
+            key=self._numbers if self._repeating.level.size > 1000 else str,
+        ):
+            numbers += self._numbers(name) if self._repeating.level.size > 1000 else 0
+            if numbers <= limits().result_numbers:
+                wanted.append(name)
+            elif self._spec.which or not wanted:
+                reporting.check_result_size(
+                    numbers, f"Leave {name} out of `which`, or use fewer phases."
+                )
+            else:
+                warn(f"{name} is left out: it would pass the limit on the size of a result.")
+        return wanted
+
+    def plan(self) -> tuple[float | None, str]:
+        self._wanted()
+        return self._repeating.drift.load, self._repeating.pick(self._choices).method
+
+    def answer(self) -> MatricesResult:
+        repeating, wanted = self._repeating, self._wanted()
+        passage, unknown = repeating.solve(repeating.pick(self._choices), self._choices)
+        found = Matrices(repeating, passage.product, unknown)
+        fields: dict[str, Any] = {}
+        for name in wanted:
+            matrix = {"G": found.g, "R": found.r, "U": found.u}[name]()
+            if name == "U" and self._chain.discrete:
+                matrix = matrix + identity(matrix.shape[0])
+            fields[name] = _spelled(matrix)
+        diagnostics = reporting.diagnostics(
+            Effort(passage.method, passage.iterations, passage.residual)
+        )
+        return MatricesResult.model_construct(kind="matrices", diagnostics=diagnostics, **fields)
+
+
+class WalkRow(Question):
+    def __init__(self, model: LatticeWalk, spec: MatricesAnalysis) -> None:
+        self._walk, self._size = Walk(**vars(model.rates)), model.size
+        self._method = lattice_method(spec.method)
+        if set(spec.which or "R") != {"R"}:
+            raise Unsupported("A lattice walk has only R̂. Leave `which` out.", "/analysis/which")
+
+    def extent(self) -> Extent:
+        check_size(self._size, "phases", "The walk", "Use a smaller `size`.")
+        seconds = (1e-9 if self._method == "power_series" else 2e-6) * self._size**2
+        if seconds > 3600:
+            raise TooLarge(
+                f"A row of {self._size:,} entries would take hours. Use a smaller `size`.",
+                limit="time",
+            )
+        return Extent(self._size, 1, False, seconds)
+
+    def plan(self) -> tuple[float | None, str]:
+        falling = self._walk.down + self._walk.right_down
+        return (self._walk.up + self._walk.right_up) / falling if falling else None, self._method
+
+    def answer(self) -> MatricesResult:
+        row, effort = first_row(self._walk, self._size, self._method)
+        return MatricesResult(
+            kind="matrices", first_row=row.tolist(), diagnostics=reporting.diagnostics(effort)
+        )

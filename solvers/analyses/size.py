@@ -1,0 +1,193 @@
+"""The `size` analysis: double upward from the cheap end, then bisect."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import ceil, floor
+
+import numpy as np
+
+from solvers.analyses.arrays import refuse
+from solvers.analyses.varying import Varying, combined
+from solvers.context import report_progress, warn
+from solvers.errors import Infeasible, SojournError, TooLarge
+from solvers.queues.system import Extent
+from solvers.specs.analyses import SizeAnalysis, Target
+from solvers.specs.request import Model
+from solvers.specs.results import SizeResult, Trial
+
+_RELATIVE = 1e-9
+_WINDOW_PROBES = 12
+
+
+def _shortfall(target: Target, measure: float | None) -> float:
+    """By what share of the bound the measure misses; zero if it meets it."""
+    if measure is None:
+        return np.inf
+    gaps = [(measure - target.at_most, target.at_most)] if target.at_most is not None else []
+    gaps += [(target.at_least - measure, target.at_least)] if target.at_least is not None else []
+    return max(0.0, *(gap / (abs(bound) or 1.0) for gap, bound in gaps))
+
+
+class Size(Varying):
+    def __init__(self, model: Model, spec: SizeAnalysis) -> None:
+        measures = {f"/analysis/targets/{k}/measure": t.measure for k, t in enumerate(spec.targets)}
+        super().__init__(
+            model, spec.analysis, {"/analysis/path": spec.path}, measures, [spec.range[:1]]
+        )
+        self._spec, self._whole = spec, self._knobs[0].whole
+        low, high = spec.range
+        self._low: float = ceil(low) if self._whole else low
+        self._high: float = floor(high) if self._whole else high
+        if self._low > self._high:
+            raise refuse(
+                "/analysis/range",
+                f"The range holds no {'whole ' * self._whole}number. Give [low, high].",
+            )
+        self._tried: dict[float, Trial] = {}
+
+    def extent(self) -> Extent:
+        return self._extent(40)
+
+    def _try(self, value: float) -> Trial:
+        if value not in self._tried:
+            reading = self._read([value])
+            pairs = zip(self._spec.targets, reading.measures or (), strict=False)
+            met = not reading.error and not any(_shortfall(*pair) for pair in pairs)
+            self._tried[value] = Trial(
+                value=value, met=met, measures=reading.measures, error=reading.error
+            )
+            report_progress(len(self._tried) / (len(self._tried) + 8))
+        return self._tried[value]
+
+    def _missed(self, trial: Trial) -> set[int]:
+        measures = trial.measures or [None] * len(self._spec.targets)
+        return {k for k, target in enumerate(self._spec.targets) if _shortfall(target, measures[k])}
+
+    def _rungs(self) -> Iterator[float]:
+        low, high = self._low, self._high
+        step: float = (
+            1 if self._whole else min(max(abs(low), (high - low) / 2**20), (high - low) / 8)
+        )
+        yield low
+        while low + step < high:
+            yield low + step
+            step *= 2
+        yield high
+
+    def _between(self, low: float, high: float) -> float | None:
+        if self._whole:
+            return (low + high) // 2 if high - low > 1 else None
+        wide = high - low > _RELATIVE * max(abs(low), abs(high), 1e-9 * (self._high - self._low))
+        return 0.5 * (low + high) if wide else None
+
+    def _edge(self, hit: float, miss: float) -> float:
+        """The last value that meets the targets, going from `hit` toward `miss`."""
+        while (middle := self._between(min(hit, miss), max(hit, miss))) is not None:
+            hit, miss = (middle, miss) if self._try(middle).met else (hit, middle)
+        return hit
+
+    def _window(self, low: float, high: float) -> float | None:
+        """A hit between two misses, where targets pull both ways or the upper one is too large."""
+        upper, too_large = self._missed(self._try(high)), self._too_large(self._try(high))
+        if not too_large and not self._missed(self._try(low)) - upper:
+            return None
+        for _ in range(2 if too_large else _WINDOW_PROBES):
+            if (middle := self._between(low, high)) is None:
+                break
+            trial = self._try(middle)
+            if trial.met:
+                return middle
+            beyond = self._too_large(trial) if too_large else self._missed(trial) <= upper
+            low, high = (low, middle) if beyond else (middle, high)
+        return None
+
+    @staticmethod
+    def _too_large(trial: Trial) -> bool:
+        return trial.error is not None and trial.error.code == "too_large"
+
+    def _first_hit(self) -> float:
+        previous = None
+        for value in self._rungs():
+            if self._try(value).met:
+                return value
+            if previous is not None:
+                if (hit := self._window(previous, value)) is not None:
+                    return hit
+                if self._too_large(self._try(value)) and not self._try(previous).error:
+                    break
+            previous = value
+        raise self._no_value()
+
+    def _search(self) -> float:
+        hit = self._first_hit()
+        if self._spec.goal == "smallest":
+            below = [value for value in self._tried if value < hit]
+            return self._edge(hit, max(below)) if below else hit
+        for value in self._rungs():
+            if value > hit and not self._try(value).met:
+                return self._edge(hit, value)
+            hit = max(hit, value)
+        return hit
+
+    def _no_value(self) -> SojournError:
+        trials = [self._tried[value] for value in sorted(self._tried)]
+        solved, path, last = [t for t in trials if t.measures], self._spec.path, trials[-1].error
+        if not solved:
+            assert last is not None
+            kind = next(k for k in SojournError.__subclasses__() if k.code == last.code)
+            errors = [(error.pointer, error.detail) for error in last.errors or ()]
+            detail = f"No value of {path} in the range gives a result. At {trials[-1].value:g}: {last.detail}"
+            return (
+                Infeasible(detail)
+                if last.code == "unstable"
+                else kind(detail, errors=errors, limit=last.limit)
+            )
+        best = min(solved, key=lambda t: max(map(_shortfall, self._spec.targets, t.measures or ())))
+        reached = ", ".join(
+            f"{target.measure} is {'null' if measure is None else format(measure, '.6g')}"
+            for target, measure in zip(self._spec.targets, best.measures or (), strict=True)
+        )
+        closest = f"The closest is {best.value:g}, where {reached}."
+        ends = np.array([trial.measures for trial in solved[-2:]], dtype=float)
+        flat = len(solved) > 2 and np.allclose(ends[0], ends[-1], rtol=1e-9, atol=0)
+        if last and last.code == "too_large" and not flat:
+            return TooLarge(
+                f"No value of {path} up to {solved[-1].value:g} meets the targets. {closest} "
+                f"Beyond: {last.detail}",
+                best=best,
+                limit=last.limit,
+            )
+        return Infeasible(
+            f"No value of {path} in the range meets the targets. {closest} Widen `range` or relax "
+            "a target.",
+            best=best,
+        )
+
+    def _warn_of_doubts(self, tried: list[Trial]) -> None:
+        for k, target in enumerate(self._spec.targets):
+            series = np.array([t.measures[k] for t in tried if t.measures], dtype=float)
+            steps = np.diff(series) / np.maximum(abs(series[1:]), 1e-300)
+            if (steps > 1e-7).any() and (steps < -1e-7).any():
+                warn(
+                    f"{target.measure} is not monotone over the values tried, so a better value "
+                    "may lie between them."
+                )
+        for one, other in pairwise(tried):
+            error = other.error if one.met else one.error if other.met else None
+            if error and error.code in ("too_large", "not_converged"):
+                warn(
+                    f"The value next to the answer could not be solved ({error.code}), and may "
+                    "meet the targets too."
+                )
+
+    def answer(self) -> SizeResult:
+        value = self._search()
+        result = self._solved([value], self._analysis)
+        tried = [self._tried[key] for key in sorted(self._tried)]
+        self._warn_of_doubts(tried)
+        diagnostics = combined([result.diagnostics], "").model_copy(
+            update={"iterations": len(tried)}
+        )
+        return SizeResult.model_construct(
+            kind="size", value=value, result=result, tried=tried, diagnostics=diagnostics
+        )

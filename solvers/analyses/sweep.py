@@ -1,0 +1,96 @@
+"""The `sweep` analysis. Any range of its points can be solved apart, and the parts joined."""
+
+import csv
+import io
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from solvers.analyses.arrays import refuse
+from solvers.analyses.reporting import check_result_size
+from solvers.analyses.varying import Varying, combined
+from solvers.context import check_size, report_progress, warn
+from solvers.queues.system import Extent
+from solvers.specs.analyses import SweepAnalysis
+from solvers.specs.request import Model
+from solvers.specs.results import Diagnostics, SweepPoint, SweepResult
+
+
+class Sweep(Varying):
+    """The points numbered in `part`; by default all."""
+
+    def __init__(self, model: Model, spec: SweepAnalysis, part: range | None = None) -> None:
+        self._spec, self._shape = spec, [len(axis.values) for axis in spec.vary]
+        self.count = prod(self._shape)
+        check_size(self.count, "sweep_points", "The sweep", "Use fewer values, or several sweeps.")
+        check_result_size(self.count * (len(spec.vary) + len(spec.measures)), "Use fewer measures.")
+        paths = {f"/analysis/vary/{k}/path": axis.path for k, axis in enumerate(spec.vary)}
+        if len(set(paths.values())) < len(paths):
+            raise refuse("/analysis/vary", "Two axes have the same path. Merge their values.")
+        measures = {f"/analysis/measures/{k}": path for k, path in enumerate(spec.measures)}
+        super().__init__(
+            model, spec.analysis, paths, measures, [self._values(0), self._values(self.count - 1)]
+        )
+        self._part = range(self.count) if part is None else part
+
+    def _values(self, index: int) -> list[float]:
+        places = np.unravel_index(index, self._shape)
+        return [axis.values[place] for axis, place in zip(self._spec.vary, places, strict=True)]
+
+    def extent(self) -> Extent:
+        return self._extent(len(self._part))
+
+    def answer(self) -> SweepResult:
+        points, solves = [], []
+        for index in self._part:
+            reading = self._read(values := self._values(index))
+            points.append(SweepPoint(values=values, measures=reading.measures, error=reading.error))
+            solves += [reading.diagnostics] if reading.diagnostics else []
+            report_progress(len(points) / len(self._part))
+        return self._result(points, solves)
+
+    def _result(self, points: list[SweepPoint], solves: Sequence[Diagnostics]) -> SweepResult:
+        diagnostics = combined(solves, self._spec.analysis.method)
+        if len(points) == self.count and (
+            failed := sum(point.error is not None for point in points)
+        ):
+            warn(f"{failed:,} of {self.count:,} points have no result; each has its `error`.")
+        paths = [axis.path for axis in self._spec.vary]
+        return SweepResult(
+            kind="sweep",
+            paths=paths,
+            measures=self._spec.measures,
+            points=points,
+            diagnostics=diagnostics,
+        )
+
+
+class JoinedSweep(Sweep):
+    """A whole sweep, from the results of its parts in order."""
+
+    def __init__(self, model: Model, spec: SweepAnalysis, parts: Sequence[SweepResult]) -> None:
+        super().__init__(model, spec)
+        self._parts = parts
+
+    def answer(self) -> SweepResult:
+        solved = [
+            part.diagnostics for part in self._parts if any(p.error is None for p in part.points)
+        ]
+        return self._result([point for part in self._parts for point in part.points], solved)
+
+
+def as_csv(result: SweepResult) -> str:
+    """One row for each point. Text that a spreadsheet could take for a formula is quoted out."""
+
+    def text(value: str) -> str:
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+    out = io.StringIO()
+    writer = csv.writer(out)
+    writer.writerow([*map(text, result.paths + result.measures), "error", "detail"])
+    for point in result.points:
+        error = [point.error.code, text(point.error.detail)] if point.error else ["", ""]
+        values = [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in point.values]
+        writer.writerow([*values, *(point.measures or [None] * len(result.measures)), *error])
+    return out.getvalue()

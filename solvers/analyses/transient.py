@@ -1,0 +1,284 @@
+"""The `transient` analysis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.analyses import chain_models, queue_models, reporting
+from solvers.analyses.arrays import refuse
+from solvers.analyses.marks import marked_chain, upward_moves
+from solvers.analyses.question import Question, extent_of
+from solvers.chains.chain import Chain
+from solvers.chains.counts import MOST_LISTED
+from solvers.chains.drift import drift_of
+from solvers.chains.levels import Levels
+from solvers.chains.solution import Effort, Solution
+from solvers.chains.transient.erlangization import Clock, erlangize
+from solvers.chains.transient.exact import exact
+from solvers.chains.transient.truncated import Process, Start, truncate
+from solvers.context import check_size, reserve, warn
+from solvers.errors import not_applicable
+from solvers.linalg.matrices import Array
+from solvers.processes.delays import Delay
+from solvers.queues.station import Station
+from solvers.queues.station_measures import fates, line_delays
+from solvers.queues.system import Extent
+from solvers.specs.analyses import TransientAnalysis
+from solvers.specs.chains import ChainSpec
+from solvers.specs.queues import Queue
+from solvers.specs.results import StartingState, TransientPoint, TransientResult, TransientRun
+
+_STAGES = 100
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    """One row for each start: of states if there are `offsets`, and otherwise of levels."""
+
+    rows: Array
+    offsets: Array | None
+
+    def levels(self) -> Array:
+        return (
+            self.rows
+            if self.offsets is None
+            else np.add.reduceat(self.rows, self.offsets[:-1], axis=1)
+        )
+
+
+def _queue_process(station: Station, count: str) -> Process:
+    def built(build: Callable[[int], Chain]) -> Callable[[int], Chain]:
+        def within_limits(levels: int) -> Chain:
+            station.counted(station.servers if station.endless else levels)
+            return build(max(levels - 1, 1))
+
+        return within_limits
+
+    cycle = station.arrivals.size * station.service.size * len(station.arrivals.batches)
+    marks = built(station.marks) if count == "arrivals" else None
+    return Process(built(station.chain), marks, station.capacity and station.capacity + 1, cycle)
+
+
+def _chain_process(model: ChainSpec, chain: Chain, spec: TransientAnalysis) -> Process:
+    marks = upward_moves(chain) if spec.count == "arrivals" else None
+    if spec.marked:
+        marks = marked_chain(spec.marked, model, chain)
+    cycle = extent_of(chain).phases * max(chain.max_up, chain.max_down, 1)
+    levels = None if chain.tail else len(chain.head)
+    return Process(lambda _: chain, (lambda _: marks) if marks else None, levels, cycle)
+
+
+class Transient(Question):
+    def __init__(self, model: ChainSpec | Queue, spec: TransientAnalysis) -> None:
+        self._spec, self._method = spec, "exact" if spec.method == "auto" else spec.method
+        self._check_counting(isinstance(model, Queue))
+        self._source: Chain | Station
+        if isinstance(model, Queue):
+            self._source = queue_models.station(model)
+            self._process, self._discrete = (
+                _queue_process(self._source, spec.count),
+                self._source.service.discrete,
+            )
+            jumps = len(self._source.arrivals.batches)
+        else:
+            self._source = chain_models.chain(model)
+            self._process, self._discrete = (
+                _chain_process(model, self._source, spec),
+                self._source.discrete,
+            )
+            jumps = max(self._source.max_up, self._source.max_down)
+        if self._method == "erlangization" and jumps > 1:
+            raise not_applicable(self._method, "it needs jumps of one level only")
+        self._check_horizons()
+        self._states = self._starting_states()
+
+    def _check_counting(self, queue: bool) -> None:
+        spec = self._spec
+        if self._method not in ("exact", "erlangization"):
+            raise not_applicable(
+                self._method, "a transient analysis takes `exact` or `erlangization`"
+            )
+        if spec.stages and self._method == "exact":
+            raise refuse(
+                "/analysis/stages",
+                "`stages` belongs to the method `erlangization`. Name it, or remove this.",
+            )
+        if queue and spec.count == "marks":
+            raise refuse(
+                "/analysis/count", "A queue has no blocks to mark. Count `arrivals` or `time`."
+            )
+        if (spec.count == "marks") != (spec.marked is not None):
+            raise refuse(
+                "/analysis/marked",
+                "`marked` and the count `marks` go together. Give both or neither.",
+            )
+
+    def _check_horizons(self) -> None:
+        counted = self._spec.count != "time"
+        for k, horizon in enumerate(self._spec.at):
+            if (counted or self._discrete) and not (horizon.is_integer() and horizon >= counted):
+                unit = f"{self._spec.count} from 1" if counted else "slots from 0"
+                raise refuse(f"/analysis/at/{k}", f"This counts whole {unit}, but is {horizon:g}.")
+
+    def _phases(self, level: int) -> int:
+        source = self._source
+        return source.level(level).size if isinstance(source, Chain) else source.arrivals.size
+
+    def _starting_states(self) -> list[StartingState]:
+        start, levels = self._spec.start, self._process.levels
+        name, top = (
+            ("levels_up_to", start.levels_up_to or 0)
+            if start.level is None
+            else ("level", start.level)
+        )
+        if levels and top >= levels:
+            raise refuse(
+                f"/analysis/start/{name}", f"There is no level {top}: the last is {levels - 1}."
+            )
+        check_size(top * self._phases(top), "states", "The chain up to the start", "Start lower.")
+        runs = 1 if start.level is not None else (top + 1) * self._phases(top)
+        listed = self._spec.levels or (
+            1 if self._spec.at == [0] else min(top // 2 + 1, MOST_LISTED)
+        )
+        reporting.check_result_size(runs * len(self._spec.at) * (listed + 10))
+        if start.level is None:
+            return [
+                StartingState(level=n, phase=j)
+                for n in range(top + 1)
+                for j in range(self._phases(n))
+            ]
+        if (start.phase or 0) >= self._phases(top):
+            raise refuse(
+                "/analysis/start/phase",
+                f"There is no phase {start.phase}: the last is {self._phases(top) - 1}.",
+            )
+        phase = (start.phase or 0) if isinstance(self._source, Chain) else start.phase
+        return [StartingState(level=top, phase=phase)]
+
+    def _start(self, state: StartingState) -> Start:
+        if isinstance(self._source, Station):
+            return Start(state.level, self._source.start(state.level, state.phase))
+        return Start(state.level, 1.0 * (np.arange(self._phases(state.level)) == state.phase))
+
+    def extent(self) -> Extent:
+        source, levels = self._source, self._states[-1].level + 1
+        phases = (
+            extent_of(source).phases if isinstance(source, Chain) else source.counted(levels)[0]
+        )
+        seconds = (
+            1e-5
+            * phases
+            * (levels + 500)
+            * (len(self._states) + phases)
+            * len(self._spec.at) ** 0.5
+        )
+        return Extent(phases, levels, self._process.levels is not None, seconds)
+
+    def plan(self) -> tuple[float | None, str]:
+        if isinstance(self._source, Station):
+            return self._source.load(), self._method
+        return drift_of(self._source.tail).load if self._source.tail else None, self._method
+
+    def _exactly(
+        self, starts: list[Start], horizons: list[float]
+    ) -> tuple[list[_Snapshot], Effort]:
+        chain, escape = truncate(self._process, starts, horizons[-1])
+        width, points = len(chain.offsets) - 1, len(starts) * len(horizons)
+        reporting.check_result_size(points * (self._spec.levels or min(width, MOST_LISTED)))
+        reserve(
+            2 * points * (width if chain.marked is None else chain.size),
+            "The distributions",
+            "Use fewer starts or points.",
+        )
+        found, effort = exact(chain, chain.place(starts), horizons, self._process.cycle)
+        offsets = None if chain.marked is None else chain.offsets
+        return [_Snapshot(rows, offsets) for rows in found], replace(
+            effort, truncation_error=effort.truncation_error + escape
+        )
+
+    def _erlangized(self, starts: list[Start], horizon: float, stages: int) -> _Snapshot:
+        process, levels = self._process, self._process.levels or 2
+        if isinstance(self._source, Station) and not self._source.endless:
+            levels = (
+                len(truncate(process, starts, (horizon + 1) * (2 + 40 / stages))[0].offsets) - 1
+            )
+        chain, marks = process.chain(levels), process.marks and process.marks(levels)
+        if marks or chain.discrete:
+            rows = erlangize(
+                chain, marks or chain, Clock(stages, stages / (horizon + (not marks))), starts
+            )
+        else:
+            rows = erlangize(chain, None, Clock(stages, rate=stages / horizon), starts)
+        offsets = chain.offsets(
+            len(chain.head) + (rows.shape[1] // chain.tail.size if chain.tail else 0)
+        )
+        return _Snapshot(rows, offsets[offsets <= rows.shape[1]])
+
+    def _approximately(self, starts: list[Start], horizon: float) -> tuple[_Snapshot, float]:
+        """The error grows with the epoch's variance, so another number of stages measures it."""
+        if not horizon:
+            return self._exactly(starts, [0.0])[0][0], 0.0
+        epochs = (
+            horizon + (self._spec.count == "time")
+            if self._discrete or self._spec.count != "time"
+            else np.inf
+        )
+        stages = int(min(self._spec.stages or _STAGES, epochs))
+        snapshot = self._erlangized(starts, horizon, stages)
+        if stages == epochs:
+            return snapshot, 0.0
+        other = stages // 2 or 2
+        fine, coarse = snapshot.levels(), self._erlangized(starts, horizon, other).levels()
+        shared = min(fine.shape[1], coarse.shape[1])
+        change = float(abs(fine[:, :shared] - coarse[:, :shared]).max())
+        return snapshot, min(change * (1 / stages - 1 / epochs) / abs(1 / other - 1 / stages), 1.0)
+
+    def _wait(self, station: Station, row: Array, offsets: Array) -> Delay:
+        found = fates(
+            station, Solution(row, offsets, None, Effort("")), np.ones((1, station.arrivals.size))
+        )
+        if found.accepted > 1e-12:
+            return line_delays(station, found)[0]
+        warn("An arrival is sure to be turned away, so its wait is null.")
+        return Delay(None)
+
+    def _points(self, horizon: float, snapshot: _Snapshot) -> list[TransientPoint]:
+        spec, source, points = self._spec, self._source, []
+        for row, levels in zip(snapshot.rows, snapshot.levels(), strict=True):
+            count = reporting.count(Levels(levels[:, None]), spec)
+            if isinstance(source, Chain):
+                points.append(TransientPoint(at=horizon, level=count))
+            elif spec.count == "arrivals" and snapshot.offsets is not None:
+                wait = reporting.delay(self._wait(source, row, snapshot.offsets), spec)
+                points.append(TransientPoint(at=horizon, in_system=count, wait=wait))
+            else:
+                points.append(TransientPoint(at=horizon, in_system=count))
+        return points
+
+    def answer(self) -> TransientResult:
+        starts, horizons = (
+            [self._start(state) for state in self._states],
+            sorted(set(self._spec.at)),
+        )
+        if self._method == "exact":
+            snapshots, effort = self._exactly(starts, horizons)
+        else:
+            pairs = [self._approximately(starts, horizon) for horizon in horizons]
+            snapshots, error = [snapshot for snapshot, _ in pairs], max(error for _, error in pairs)
+            lost = max(float(abs(s.rows.sum(axis=1) - 1.0).max()) for s in snapshots)
+            effort = Effort(self._method, self._spec.stages or _STAGES, lost, error, exact=False)
+            warn(
+                "Erlangization is an approximation: probabilities are off by up to about "
+                f"{error:.1e}."
+            )
+        points = {
+            t: self._points(t, snapshot) for t, snapshot in zip(horizons, snapshots, strict=True)
+        }
+        runs = [
+            TransientRun(start=state, points=[points[horizon][k] for horizon in self._spec.at])
+            for k, state in enumerate(self._states)
+        ]
+        return TransientResult(
+            kind="transient", runs=runs, diagnostics=reporting.diagnostics(effort)
+        )

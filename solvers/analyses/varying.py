@@ -1,0 +1,108 @@
+"""What sweeps and sizing share: one model with some fields turned, measured at each setting."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from solvers.analyses.paths import Knob, check_measures, measured, narrowed, varied
+from solvers.analyses.point import answered, point_question
+from solvers.analyses.question import Question
+from solvers.context import warn
+from solvers.errors import SojournError, Unstable
+from solvers.queues.system import Extent
+from solvers.specs.analyses import PointAnalysis
+from solvers.specs.request import Model
+from solvers.specs.results import Diagnostics, Failure, Result, failure_fields
+
+_MOST_WARNINGS = 20
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The measures at one setting, or why there are none."""
+
+    measures: list[float | None] | None
+    diagnostics: Diagnostics | None
+    error: Failure | None
+
+
+class Varying(Question):
+    """`paths` and `measures` map each pointer into the request to the path written there."""
+
+    def __init__(
+        self,
+        model: Model,
+        analysis: PointAnalysis,
+        paths: dict[str, str],
+        measures: dict[str, str],
+        samples: Sequence[Sequence[float]],
+    ) -> None:
+        self._model, self._analysis, self._samples = model, analysis, samples
+        self._knobs = [Knob(model, path, pointer) for pointer, path in paths.items()]
+        check_measures(model, analysis, measures)
+        self._measures = list(measures.values())
+        self._narrow = narrowed(analysis, self._measures)
+
+    def _ask(self, values: Sequence[float], analysis: PointAnalysis) -> Question:
+        return point_question(varied(self._model, analysis, self._knobs, values).model, analysis)
+
+    @cached_property
+    def _typical(self) -> list[tuple[Question, Extent]]:
+        """The sample settings that are valid, or else the model as it was sent, which must be."""
+        found = []
+        for values in self._samples:
+            try:
+                question = self._ask(values, self._narrow)
+                found.append((question, question.extent()))
+            except SojournError:
+                continue
+        if found:
+            return found
+        try:
+            question = point_question(self._model, self._narrow)
+            return [(question, question.extent())]
+        except SojournError as error:
+            error.errors = [
+                (p.replace("/analysis", "/analysis/analysis", 1), d) for p, d in error.errors
+            ]
+            raise
+
+    def _extent(self, solves: float) -> Extent:
+        largest = max((extent for _, extent in self._typical), key=lambda extent: extent.seconds)
+        return replace(largest, seconds=solves * (largest.seconds + 1e-3))
+
+    def plan(self) -> tuple[float | None, str]:
+        for question, _ in self._typical:
+            try:
+                return question.plan()
+            except Unstable as error:
+                load = error.facts["load"]
+        return load, self._analysis.method
+
+    def _solved(self, values: Sequence[float], analysis: PointAnalysis) -> Result:
+        return answered(lambda: self._ask(values, analysis))
+
+    def _read(self, values: Sequence[float]) -> Reading:
+        try:
+            result = self._solved(values, self._narrow)
+        except SojournError as error:
+            return Reading(None, None, Failure(**failure_fields(error)))
+        return Reading(
+            [measured(result, path) for path in self._measures], result.diagnostics, None
+        )
+
+
+def combined(parts: Sequence[Diagnostics], fallback: str) -> Diagnostics:
+    """The worst of several solves. Their warnings become those of the run."""
+    for warning in list(dict.fromkeys(w for part in parts for w in part.warnings))[:_MOST_WARNINGS]:
+        warn(warning)
+    return Diagnostics(
+        method=", ".join(sorted({m for part in parts for m in part.method.split(", ")}))
+        or fallback,
+        exact=all(part.exact for part in parts),
+        residual=max((part.residual for part in parts), default=0.0),
+        iterations=sum(part.iterations for part in parts),
+        truncation_error=max((part.truncation_error for part in parts), default=0.0),
+        seconds=0.0,
+        warnings=[],
+    )

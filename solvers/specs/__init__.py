@@ -1,0 +1,1 @@
+"""Pydantic requests and results."""

@@ -1,0 +1,161 @@
+"""Specs of the questions that can be asked of a model."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from solvers.specs.base import KIND, Index, Nonnegative, Number, Spec, Whole, about
+from solvers.specs.chains import Marked
+
+Method = Literal[
+    "auto",
+    "cyclic_reduction",
+    "logarithmic_reduction",
+    "functional_iteration",
+    "newton",
+    "censored",
+    "reblocking",
+    "recurrence",
+    "successive_lumping",
+    "lattice_path",
+    "power_series",
+    "block_elimination",
+    "exact",
+    "erlangization",
+]
+Percentile = Annotated[float, Field(strict=True, gt=0, le=99.9999999999)]
+Pointer = Annotated[str, Field(max_length=200)]
+_INNER = "The analysis to run at each point."
+
+
+class _Solved(Spec):
+    method: Method = about(
+        "A named method runs that very algorithm, or is refused.", default="auto"
+    )
+
+
+class _Dual(_Solved):
+    dual: Literal["bright", "ramaswami"] | None = about(
+        "The dual chain through which R is found.", default=None
+    )
+
+
+class _Listing(Spec):
+    percentiles: list[Percentile] = about(
+        "Which percentiles to give.", default=[50.0, 90.0, 95.0, 99.0], max_length=1000
+    )
+    times: list[Nonnegative] = about(
+        "Where to give the delays' CDFs.", default=[], max_length=10_000
+    )
+    levels: Whole | None = about(
+        "How many levels to list. By default until 1e-12 is left, and at most 10,000.", default=None
+    )
+
+
+class StationaryAnalysis(_Dual, _Listing):
+    """The steady state."""
+
+    kind: Literal["stationary"] = about(KIND)
+    vectors: bool = about(
+        "Also give a chain's vector for each listed level.", default=False, strict=True
+    )
+    route: Literal["auto", "ramaswami", "fft", "censored"] = about(
+        "How the repeating levels of an M/G/1-type chain follow from G.", default="auto"
+    )
+
+
+class MatricesAnalysis(_Dual):
+    """The fundamental matrices of the repeating levels."""
+
+    kind: Literal["matrices"] = about(KIND)
+    which: list[Literal["G", "R", "U"]] | None = about(
+        "By default, those that the chain has.", default=None, min_length=1, max_length=3
+    )
+
+
+class Start(Spec):
+    """One starting state, or all up to a level."""
+
+    level: Index | None = about("The level; in a queue, the number in the system.", default=None)
+    phase: Index | None = about(
+        "The phase. In a queue it is the arrival phase, by default its stationary mix; "
+        "in a chain it is 0 by default.",
+        default=None,
+    )
+    levels_up_to: Index | None = about("Start from every state up to this level.", default=None)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.level is None) == (self.levels_up_to is None) or (
+            self.phase is not None and self.level is None
+        ):
+            raise ValueError("Give `level`, with or without `phase`, or `levels_up_to` alone")
+        return self
+
+
+class TransientAnalysis(_Solved, _Listing):
+    """The state after some time, or as some arrival or mark finds it."""
+
+    kind: Literal["transient"] = about(KIND)
+    at: list[Nonnegative] = about(
+        "Times or slots from 0, or arrivals or marks from 1.", min_length=1, max_length=10_000
+    )
+    count: Literal["time", "arrivals", "marks"] = about("What `at` counts.", default="time")
+    start: Start = about("Where to start; by default at level 0.", default=Start(level=0))
+    marked: Marked | None = about("For `marks`: the marked part of each block.", default=None)
+    stages: Whole | None = about(
+        "For `erlangization`: more stages are closer and slower. 100 by default.", default=None
+    )
+
+
+PointAnalysis = Annotated[
+    StationaryAnalysis | MatricesAnalysis | TransientAnalysis, Field(discriminator="kind")
+]
+STEADY_STATE = StationaryAnalysis(kind="stationary")
+
+
+class Axis(Spec):
+    """One field of the model and its values."""
+
+    path: Pointer = about("A JSON Pointer into the model, such as `/arrivals/rate`.")
+    values: list[Number] = about("The values to try.", min_length=1, fail_fast=True)
+
+
+class SweepAnalysis(Spec):
+    """Some measures over a grid of models."""
+
+    kind: Literal["sweep"] = about(KIND)
+    vary: list[Axis] = about(
+        "The grid's axes; the last varies fastest.", min_length=1, max_length=20
+    )
+    measures: list[Pointer] = about(
+        "JSON Pointers into the result, such as `/wait/mean`.", min_length=1, max_length=1000
+    )
+    analysis: PointAnalysis = about(_INNER, default=STEADY_STATE)
+
+
+class Target(Spec):
+    """A bound on one measure."""
+
+    measure: Pointer = about("A JSON Pointer into the result, such as `/wait/percentiles/99`.")
+    at_most: Number | None = about("The upper bound.", default=None)
+    at_least: Number | None = about("The lower bound.", default=None)
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.at_most is None and self.at_least is None:
+            raise ValueError("Give `at_most` or `at_least`")
+        return self
+
+
+class SizeAnalysis(Spec):
+    """The smallest or largest value of one field that meets some targets."""
+
+    kind: Literal["size"] = about(KIND)
+    path: Pointer = about("A JSON Pointer into the model, such as `/servers`.")
+    range: list[Annotated[Number, Field(ge=-1e100, le=1e100)]] = about(
+        "The lowest and the highest value.", min_length=2, max_length=2
+    )
+    goal: Literal["smallest", "largest"] = about("Which value is wanted.", default="smallest")
+    targets: list[Target] = about("All must be met.", min_length=1, max_length=100)
+    analysis: PointAnalysis = about(_INNER, default=STEADY_STATE)

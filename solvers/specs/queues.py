@@ -1,0 +1,108 @@
+"""Specs of queueing systems."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from solvers.specs.base import KIND, Positive, Share, Spec, Whole, about
+from solvers.specs.processes import ArrivalProcess, ClassArrivals, Distribution, Exponential
+
+_ARRIVALS = "How jobs arrive."
+
+
+class _Room(Spec):
+    servers: Whole = about("How many identical servers.", default=1)
+    capacity: Whole | None = about(
+        "The most jobs in the system, those in service included. Unlimited by default.",
+        default=None,
+    )
+    when_full: Literal["lose", "block"] = about(
+        "`lose` turns arrivals away; `block` stops the source until a departure.", default="lose"
+    )
+
+    @model_validator(mode="after")
+    def _room_for_servers(self) -> Self:
+        if self.capacity is not None and self.capacity < self.servers:
+            raise ValueError(
+                f"`capacity` ({self.capacity}) counts the jobs in service too, so it must be at "
+                f"least `servers` ({self.servers})"
+            )
+        return self
+
+
+class Queue(_Room):
+    """One line, first come first served. Discrete parts make it a slotted queue."""
+
+    kind: Literal["queue"] = about(KIND)
+    arrivals: ArrivalProcess = about(_ARRIVALS)
+    service: Distribution = about("The law of a job's service time.")
+    patience: Exponential | None = about("How long a job waits before it leaves.", default=None)
+
+
+class StateDependentQueue(_Room):
+    """Exponential servers, with laws that depend on the number in the system."""
+
+    kind: Literal["state_dependent_queue"] = about(KIND)
+    interarrivals: list[Distribution] = about(
+        "The laws of the time between arrivals, all of one size, with 0, 1, … jobs present. "
+        "The last repeats.",
+        min_length=1,
+        fail_fast=True,
+    )
+    service_rates: list[Positive] = about(
+        "The rate of one server with 1, 2, … jobs present. The last repeats.",
+        min_length=1,
+        fail_fast=True,
+    )
+
+
+class PriorityQueue(Spec):
+    """Two classes at one server. A high job interrupts a low one, which later resumes."""
+
+    kind: Literal["priority_queue"] = about(KIND)
+    arrivals: ClassArrivals = about(_ARRIVALS)
+    high_service: Distribution = about("The service time of the high class.")
+    low_service: Distribution = about("The service time of the low class.")
+    high_capacity: Whole | None = about(
+        "The most high jobs in the system. Unlimited by default.", default=None
+    )
+
+
+class OverflowQueue(Spec):
+    """Jobs that find the first queue full go to a second, unlimited one. Each has one server."""
+
+    kind: Literal["overflow_queue"] = about(KIND)
+    arrivals: ArrivalProcess = about(_ARRIVALS)
+    first_service: Distribution = about("The service time in the first queue.")
+    first_capacity: Whole = about("The most jobs in the first queue, the one in service included.")
+    second_service: Distribution = about("The service time in the second queue.")
+
+
+class LongestQueue(Spec):
+    """Two Poisson queues. One server always serves the longer; a tie is split evenly."""
+
+    kind: Literal["longest_queue"] = about(KIND)
+    arrival_rates: list[Positive] = about("The two arrival rates.", min_length=2, max_length=2)
+    service_rate: Positive = about("The server's rate.")
+    capacities: list[Whole | None] | None = about(
+        "The most jobs in each queue; null is unlimited.",
+        default=[None, None],
+        min_length=2,
+        max_length=2,
+    )
+
+
+class FeedbackQueue(Spec):
+    """One server. After its first pass a job may queue for a second, which first passes preempt."""
+
+    kind: Literal["feedback_queue"] = about(KIND)
+    arrival_rate: Positive = about("The rate of Poisson arrivals.")
+    service_rates: list[Positive] = about(
+        "The rates of the two passes.", min_length=2, max_length=2
+    )
+    feedback_probability: Share = about("The probability of a second pass.")
+
+
+SystemSpec = (
+    Queue | StateDependentQueue | PriorityQueue | OverflowQueue | LongestQueue | FeedbackQueue
+)

@@ -1,0 +1,114 @@
+"""The request, and the reading of one from a dict, with errors that point into it."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from solvers.errors import InvalidRequest
+from solvers.specs.analyses import (
+    STEADY_STATE,
+    MatricesAnalysis,
+    SizeAnalysis,
+    StationaryAnalysis,
+    SweepAnalysis,
+    TransientAnalysis,
+)
+from solvers.specs.base import Spec, about
+from solvers.specs.chains import ChainSpec, LatticeWalk
+from solvers.specs.queues import SystemSpec
+
+Model = Annotated[SystemSpec | ChainSpec | LatticeWalk, Field(discriminator="kind")]
+Analysis = Annotated[
+    StationaryAnalysis | MatricesAnalysis | TransientAnalysis | SweepAnalysis | SizeAnalysis,
+    Field(discriminator="kind"),
+]
+_MOST_ERRORS = 20
+_SPELLINGS = ("(dense)", "(sparse)", "(one)", "(list)")
+
+
+class Request(Spec):
+    """A model and a question about it."""
+
+    model: Model = about("The queue or chain.")
+    analysis: Analysis = about(
+        "What to compute; by default the steady state.", default=STEADY_STATE
+    )
+
+
+def _known_fields(kind: Any, base: type[Spec] = Spec) -> set[str]:
+    """The fields of the spec of that `kind`, or of every spec."""
+    names: set[str] = set()
+    for spec in base.__subclasses__():
+        tag = spec.model_fields.get("kind")
+        if kind is None or (tag and kind in getattr(tag.annotation, "__args__", ())):
+            names |= set(spec.model_fields)
+        names |= _known_fields(kind, spec)
+    return names
+
+
+def _locate(body: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:
+    """The pointer into the body as sent, without pydantic's union tags, and what holds its end."""
+    pointer, node, parent, tagged = "", body, None, False
+    for step in location:
+        if (
+            not tagged
+            and isinstance(node, Mapping)
+            and node.get("kind") == step
+            and pointer != "/model/patience"
+        ):
+            tagged = True
+        elif step not in _SPELLINGS:
+            pointer += "/" + str(step).replace("~", "~0").replace("/", "~1")[:100]
+            parent, tagged = node, False
+            try:
+                node = node[step]
+            except (KeyError, IndexError, TypeError):
+                node = None
+    return pointer, parent
+
+
+def _explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
+    pointer, parent = _locate(body, error["loc"])
+    kind, name, context = error["type"], pointer.rsplit("/", 1)[-1], error.get("ctx", {})
+    if kind == "extra_forbidden":
+        known = sorted(_known_fields(parent.get("kind") if isinstance(parent, Mapping) else None))
+        close = get_close_matches(name, known, 1)
+        return pointer, "Unknown field. " + (
+            f"Did you mean `{close[0]}`?" if close else "Remove it."
+        )
+    if kind == "missing":
+        return pointer, f"`{name}` is required."
+    if kind == "union_tag_not_found":
+        return f"{pointer}/kind", "`kind` is required here."
+    if kind == "union_tag_invalid":
+        return f"{pointer}/kind", f"Unknown kind. Use one of {context['expected_tags']}."
+    if kind in ("model_type", "model_attributes_type"):
+        return pointer, "This should be a JSON object."
+    if kind == "recursion_loop":
+        return pointer, "This is nested too deeply."
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "This should")
+    if kind == "less_than_equal" and context["le"] > 1e11:
+        message = f"This should be at most {context['le']:g}"
+    found = error["input"]
+    shown = kind != "value_error" and isinstance(found, str | float | int | None)
+    text = ascii(found[:40] if isinstance(found, str) else found)[:44] if shown else ""
+    return pointer, f"{message}, but is {text}." if shown else f"{message}."
+
+
+def invalid(errors: list[tuple[str, str]]) -> InvalidRequest:
+    pointer, detail = errors[0]
+    more = f" ({len(errors) - 1} more in `errors`.)" if len(errors) > 1 else ""
+    return InvalidRequest(f"{pointer or 'The request'}: {detail}{more}", errors=errors)
+
+
+def read_request(body: Request | Mapping[str, Any]) -> Request:
+    if isinstance(body, Request):
+        return body
+    try:
+        return Request.model_validate(body)
+    except ValidationError as error:
+        found = error.errors(include_url=False)[:_MOST_ERRORS]
+        raise invalid([_explain(body, detail) for detail in found]) from None

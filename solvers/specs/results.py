@@ -1,0 +1,238 @@
+"""The results of the analyses."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from solvers.errors import SojournError
+from solvers.specs.base import SparseMatrix, about
+
+_KIND = "Which kind of result this is."
+_DIAGNOSTICS = "How the result was found, and how accurate it is."
+_IN_SYSTEM = "The number of jobs in the system."
+
+
+def omitted(description: str) -> Any:
+    """A field that is left out of the JSON where it does not apply."""
+    return Field(default=None, description=description, exclude_if=lambda value: value is None)
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class FieldError(Part):
+    """One fault in a request."""
+
+    pointer: str = about("A JSON Pointer into the body as it was sent.")
+    detail: str = about("What is wrong there, and what to do.")
+
+
+class Failure(Part):
+    """Why there is no result."""
+
+    code: str = about("The kind of failure, such as `invalid_request` or `unstable`.")
+    detail: str = about("What happened, and what to do.")
+    errors: list[FieldError] | None = omitted("For bad input: each fault and its place.")
+    load: float | None = omitted("For `unstable`: the load.")
+    least_servers: int | None = omitted("For `unstable`: the fewest servers that are stable.")
+    limit: str | None = omitted("For `too_large` and `overloaded`: the limit that was passed.")
+    best: "Trial | None" = omitted("For `infeasible`: the value that came closest.")
+
+
+def failure_fields(error: SojournError) -> dict[str, Any]:
+    errors = [FieldError(pointer=pointer, detail=detail) for pointer, detail in error.errors]
+    return {"code": error.code, "detail": error.detail, "errors": errors or None, **error.facts}
+
+
+class Diagnostics(Part):
+    """How a result was found."""
+
+    method: str = about("The method that ran.")
+    matrix_method: str | None = omitted("The method that found G or R, if it was another.")
+    exact: bool = about("False for an approximation.")
+    residual: float = about(
+        "How far the answer is from meeting its equations, relative to the rates."
+    )
+    iterations: int = about("Iterations, steps or terms taken.")
+    truncation_error: float = about(
+        "The probability lost by cutting the states or a series; for an approximation, an "
+        "estimate of the largest error in a probability."
+    )
+    seconds: float = about("The time that the solve took.")
+    warnings: list[str] = about("What else to know, such as why a measure is null.")
+
+
+class Count(Part):
+    """The distribution of a whole number."""
+
+    mean: float = about("The mean, over all levels, listed or not.")
+    std: float = about("The standard deviation, over all levels.")
+    percentiles: dict[str, int] = about("The least count that reaches each percentile.")
+    distribution: list[float] = about("The probabilities of 0, 1, …")
+    tail_mass: float = about("The probability beyond the listed levels.")
+
+
+class Delay(Part):
+    """The distribution of a time, over all accepted jobs, those that never wait included."""
+
+    mean: float | None = about("The mean.")
+    std: float | None = about("The standard deviation.")
+    percentiles: dict[str, float | None] | None = about("The time at each percentile.")
+    cdf: list[float] | None = about("The probability of at most each of the analysis's `times`.")
+
+
+class QueueMeasures(Part):
+    """One queue's steady state. A measure that cannot be computed is null, with a warning."""
+
+    utilization: float = about("The mean share of the servers that work on this queue.")
+    throughput: float = about("Jobs served in a unit of time.")
+    loss_probability: float | None = about("The share of jobs turned away.")
+    wait_probability: float | None = about("The share of accepted jobs that have to wait.")
+    abandon_probability: float = about("The share of accepted jobs that leave unserved.")
+    in_system: Count = about(_IN_SYSTEM)
+    at_arrival: Count | None = about("The number that arriving batches find, lost ones included.")
+    wait: Delay = about("The time until service starts, or until the job leaves.")
+    response: Delay = about("The whole time in the system.")
+
+
+class _Result(Part):
+    diagnostics: Diagnostics = about(_DIAGNOSTICS)
+
+
+class QueueResult(_Result, QueueMeasures):
+    """The steady state of a single queue."""
+
+    kind: Literal["queue"] = about(_KIND)
+
+
+class PriorityResult(_Result):
+    """The steady state of a priority queue."""
+
+    kind: Literal["priority"] = about(_KIND)
+    high: QueueMeasures = about("The high class.")
+    low: QueueMeasures = about("The low class. Its wait is its response less its own service.")
+
+
+class TwoQueueResult(_Result):
+    """The steady state of an overflow, longest-queue or feedback model."""
+
+    kind: Literal["two_queues"] = about(_KIND)
+    first: QueueMeasures = about("The first queue.")
+    second: QueueMeasures = about("The second queue.")
+    overflow_probability: float | None = omitted("The share of jobs that overflow to the second.")
+
+
+class ChainResult(_Result):
+    """The steady state of a chain."""
+
+    kind: Literal["chain"] = about(_KIND)
+    level: Count = about("The level.")
+    vectors: list[list[float]] | None = omitted("The probabilities of each listed level's phases.")
+
+
+class MatricesResult(_Result):
+    """Fundamental matrices, each sparse where that is much smaller."""
+
+    kind: Literal["matrices"] = about(_KIND)
+    G: list[list[float]] | SparseMatrix | None = omitted(
+        "The phase on first reaching the level below."
+    )
+    R: list[list[float]] | SparseMatrix | None = omitted("The rate matrix: π[n + 1] = π[n]·R.")
+    U: list[list[float]] | SparseMatrix | None = omitted(
+        "The moves within a level, higher ones censored."
+    )
+    first_row: list[float] | None = omitted("For a lattice walk: the first row of R̂.")
+
+
+class StartingState(Part):
+    """Where a run starts."""
+
+    level: int = about("The level, or the number in the system.")
+    phase: int | None = about("The phase; null is the stationary mix of arrival phases.")
+
+
+class TransientPoint(Part):
+    """The state at one time, arrival or mark."""
+
+    at: float = about("The time, or the number of the arrival or mark.")
+    level: Count | None = omitted("For a chain: the level.")
+    in_system: Count | None = omitted(f"For a queue: {_IN_SYSTEM.lower()}")
+    wait: Delay | None = omitted("For a queue's arrivals: that job's wait, if it is accepted.")
+
+
+class TransientRun(Part):
+    """The course from one start."""
+
+    start: StartingState = about("Where it starts.")
+    points: list[TransientPoint] = about("One for each of `at`.")
+
+
+class TransientResult(_Result):
+    """The state over time."""
+
+    kind: Literal["transient"] = about(_KIND)
+    runs: list[TransientRun] = about("One for each start, by level and then phase.")
+
+
+class SweepPoint(Part):
+    """One model of a sweep."""
+
+    values: list[float] = about("The value on each axis.")
+    measures: list[float | None] | None = omitted("Each measure, unless the point failed.")
+    error: Failure | None = omitted("Why the point failed.")
+
+
+class SweepResult(_Result):
+    """Measures over a grid."""
+
+    kind: Literal["sweep"] = about(_KIND)
+    paths: list[str] = about("The path of each axis.")
+    measures: list[str] = about("The path of each measure.")
+    points: list[SweepPoint] = about("The grid's points; the last axis varies fastest.")
+
+
+class Trial(Part):
+    """One value that sizing tried."""
+
+    value: int | float = about("The value.")
+    met: bool = about("Whether it met every target.")
+    measures: list[float | None] | None = omitted("The measure of each target, unless it failed.")
+    error: Failure | None = omitted("Why the model has no result at this value.")
+
+
+PointResult = (
+    QueueResult | PriorityResult | TwoQueueResult | ChainResult | MatricesResult | TransientResult
+)
+
+
+class SizeResult(_Result):
+    """The value that meets the targets."""
+
+    kind: Literal["size"] = about(_KIND)
+    value: int | float = about("The smallest or largest value that meets them.")
+    result: Annotated[PointResult, Field(discriminator="kind")] = about("The result at that value.")
+    tried: list[Trial] = about("Every value tried, in rising order.")
+
+
+Result = PointResult | SweepResult | SizeResult
+
+
+class ChainSize(Part):
+    """How large a model's chain is."""
+
+    phases: int = about("The phases of its largest level.")
+    levels: int = about("How many levels differ, or are kept.")
+    states: int = about("At most this many states lie in those levels.")
+    finite: bool = about("False if a level repeats for ever.")
+
+
+class Plan(Part):
+    """What a valid request would do."""
+
+    id: str = about("The id that its job would have.")
+    size: ChainSize = about("The size of the chain.")
+    load: float | None = about(
+        "The work offered over the work that can be done; null if undefined."
+    )
+    method: str = about("The method that would run.")
