@@ -1,0 +1,139 @@
+"""The choice among candidate models by the replay, and the tuning of the best."""
+
+from dataclasses import dataclass, field
+from math import log
+
+import numpy as np
+
+from solvers.analyses.fit_arrivals import Candidate, Stream, judged, modulated
+from solvers.analyses.fit_service import Law
+from solvers.analyses.fit_waits import (
+    PATIENT,
+    QUICK,
+    Replay,
+    expected_seconds,
+    predicted_wait,
+    root_mean_square,
+    station,
+)
+from solvers.context import report_progress
+from solvers.processes.fitting.modulated import fit_modulated, refined
+from solvers.queues.servers import arrangements
+
+_PHASE_BUDGET = 300
+"""A service law has over two phases only while a level of the chain stays within this."""
+_AGREES = log(1.25)
+_UNSOLVED = log(4.0)
+"""The error charged for a server count at which a model has no answer."""
+_ROUNDS = 4
+_TUNING_WEIGHT = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`errors` has the logarithm of predicted over replayed wait, at each replay it solved."""
+
+    arrivals: Candidate
+    service: Law
+    errors: dict[Replay, float]
+    score: float
+
+    @property
+    def worst(self) -> float:
+        return max(map(abs, self.errors.values()), default=0.0)
+
+
+@dataclass(eq=False)
+class Contest:
+    """Compares models at the server counts of `replays`, which rise."""
+
+    jobs: Stream
+    laws: list[Law]
+    replays: list[Replay]
+    models: list[Model] = field(default_factory=list)
+    _judging: list[Replay] = field(default_factory=list)
+
+    @property
+    def best(self) -> Model:
+        return min(self.models, key=lambda model: model.score)
+
+    def run(self, candidates: list[Candidate]) -> Model:
+        first = candidates[0]
+        laws = self._affordable(first)
+        self._judging = self._quick_replays(first, laws[0])
+        if self._enter(first, laws[0]).worst > _AGREES:
+            for law in _rivals(laws):
+                self._enter(first, law)
+            for candidate in candidates[1:3]:
+                self._enter(candidate, self._law_for(candidate))
+        if self.best.worst > _AGREES:
+            self._tune(candidates)
+        return self.best
+
+    def _affordable(self, candidate: Candidate) -> list[Law]:
+        """The laws that keep the chain small. Two phases may pass the budget, if they solve."""
+        least, most = self.replays[0].servers, self.replays[-1].servers
+        two = next(law for law in self.laws if law.phases == 2)
+        queue = station(candidate.spec, two.spec, least)
+        phases = 2 if expected_seconds(queue) <= PATIENT / 2 else 1
+        size = queue.arrivals.size * len(queue.arrivals.batches) ** (1 / 3)
+        return [
+            law
+            for law in self.laws
+            if law.phases <= phases or size * arrangements(most, law.phases) <= _PHASE_BUDGET
+        ]
+
+    def _law_for(self, candidate: Candidate) -> Law:
+        laws = self._affordable(candidate)
+        return self.best.service if self.best.service in laws else laws[0]
+
+    def _quick_replays(self, candidate: Candidate, law: Law) -> list[Replay]:
+        queues = ((r, station(candidate.spec, law.spec, r.servers)) for r in self.replays)
+        return [replay for replay, queue in queues if expected_seconds(queue) <= QUICK]
+
+    def _enter(self, candidate: Candidate, law: Law) -> Model:
+        errors = {}
+        for replay in self._judging:
+            wait = predicted_wait(station(candidate.spec, law.spec, replay.servers), 4 * QUICK)
+            if isinstance(wait, float):
+                errors[replay] = replay.error(wait)
+        error = root_mean_square([errors.get(replay, _UNSOLVED) for replay in self._judging])
+        score = error + 0.5 * candidate.misfit + 0.015 * candidate.parameters**0.75 + law.demerit
+        self.models.append(Model(candidate, law, errors, score))
+        report_progress(0.6 + 0.35 * len(self.models) / (len(self.models) + 4))
+        return self.models[-1]
+
+    def _tunable(self, candidates: list[Candidate]) -> Model | None:
+        """The best modulated model. Simple arrivals get one only if they are well off."""
+        best = self.best
+        if best.arrivals.shape:
+            return best
+        stream = best.arrivals.stream
+        if best.worst < 2 * _AGREES or not stream.can_modulate:
+            return None
+        candidate = next((c for c in candidates if c.shape), None) or judged(
+            modulated(fit_modulated(stream.instants, stream.signature, 3, 1), stream), self.jobs
+        )
+        return self._enter(candidate, self._law_for(candidate))
+
+    def _tune(self, candidates: list[Candidate]) -> None:
+        """Refit the arrivals, asking at each replay's load for the change that its wait needs."""
+        model, damping = self._tunable(candidates), 0.8
+        for _ in range(_ROUNDS):
+            if not model or not model.arrivals.shape or model.worst < _AGREES / 2:
+                return
+            shape, stream = model.arrivals.shape, model.arrivals.stream
+            loads = np.array([replay.load for replay in model.errors])
+            wanted = shape.jobs_found(loads) * np.exp(-damping * np.array([*model.errors.values()]))
+            target = stream.signature.extended(loads, wanted, np.full(len(loads), _TUNING_WEIGHT))
+            tuned = judged(modulated(refined(shape, target, 15), stream), self.jobs)
+            tried = self._enter(tuned, model.service)
+            model, damping = (tried, damping) if tried.score < model.score else (model, damping / 2)
+
+
+def _rivals(laws: list[Law]) -> list[Law]:
+    """The closest law of each other kind or size, three at most."""
+    kinds: dict[tuple[str, int], Law] = {}
+    for law in laws:
+        kinds.setdefault((law.spec.kind, law.phases), law)
+    return list(kinds.values())[1:4]

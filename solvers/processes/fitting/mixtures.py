@@ -1,0 +1,79 @@
+"""Hyper-Erlang laws fitted to durations by EM, and how close a law is to a sample."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.special import gammaln, softmax
+
+from solvers.linalg.matrices import Array, dense, generator
+from solvers.processes.phase_type import PhaseType
+
+_BINS = 200
+_SHORTEST = 1e-4
+_LEVELS = np.linspace(0.025, 0.975, 20)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Durations in units of their mean, as the mean and the share of each geometric bin."""
+
+    values: Array
+    shares: Array
+    quantiles: Array
+    scv: float
+    skewness: float
+
+
+def compress(durations: Array) -> Sample:
+    scaled = durations / durations.mean()
+    logs = np.log(np.maximum(scaled, _SHORTEST))
+    bins = ((logs - logs.min()) * (_BINS / (np.ptp(logs) + 1e-9))).astype(np.int64)
+    counts, scv = np.bincount(bins), float(scaled.var())
+    values = np.bincount(bins, scaled)[counts > 0] / counts[counts > 0]
+    skewness = float(np.mean((scaled - 1.0) ** 3)) / scv**1.5 if scv > 1e-12 else 0.0
+    shares = counts[counts > 0] / len(scaled)
+    return Sample(
+        np.maximum(values, _SHORTEST), shares, np.quantile(scaled, _LEVELS), scv, skewness
+    )
+
+
+def branch_orders(phases: int) -> Iterator[tuple[int, ...]]:
+    """The ways to share up to that many phases among two to four branches, short branch first."""
+    for branches in (2, 3, 4):
+        for orders in combinations_with_replacement(range(1, phases), branches):
+            if sum(orders) <= phases:
+                yield from dict.fromkeys([orders, orders[::-1]])
+
+
+def fit_hyper_erlang(sample: Sample, orders: Array) -> tuple[Array, Array]:
+    """The weight and the phase rate of each branch, with a mean of one."""
+    values, column = sample.values, orders[:, None]
+    means = np.geomspace(0.5, 1.5 + 2.0 * sample.scv, len(orders))
+    weights = 1.0 / means / (1.0 / means).sum()
+    fixed = (column - 1) * np.log(values) - gammaln(column)
+    for _ in range(300):
+        rates = (orders / means)[:, None]
+        densities = fixed + np.log(weights)[:, None] + column * np.log(rates) - rates * values
+        parts = softmax(densities, axis=0) * sample.shares + 1e-15
+        weights, before = parts.sum(axis=1), means
+        means = parts @ values / weights
+        if np.abs(means / before - 1.0).max() < 1e-4:
+            break
+    weights = weights / weights.sum()
+    return weights, orders * (weights @ means) / means
+
+
+def distance(law: PhaseType, sample: Sample) -> float:
+    """The mean gap between the two CDFs, plus half the relative error of the second moment.
+
+    The second term is there because waits grow in proportion to that moment.
+    """
+    exponents = (
+        dense(generator(law.moves, law.exits)) * (law.mean * sample.quantiles)[:, None, None]
+    )
+    below = 1.0 - expm(exponents).sum(axis=2) @ law.initial
+    moment = np.log((1.0 + law.variance / law.mean**2) / (1.0 + sample.scv))
+    return float(np.abs(below - _LEVELS).mean() + 0.5 * abs(moment))
