@@ -19,7 +19,7 @@ from solvers.linalg.matrices import (
     tidy,
     with_diagonal,
 )
-from solvers.specs.base import LARGEST, MatrixSpec, SparseMatrix
+from solvers.specs.base import LARGEST, MatrixSpec, SparseMatrix, as_array
 from solvers.specs.request import invalid
 
 ROUNDING = 5e-6
@@ -68,7 +68,7 @@ def check_shape(block: Block) -> None:
 def matrix(block: Block) -> Matrix:
     check_shape(block)
     spec, pointer, shape = block
-    values = np.array(spec.values if isinstance(spec, SparseMatrix) else spec, dtype=float)
+    values = as_array([spec.values])[0] if isinstance(spec, SparseMatrix) else as_array(spec)
     if abs(values).max(initial=0.0) > LARGEST:
         raise refuse(
             pointer, "An entry is above 1e100. Use a unit that brings the rates nearer to 1."

@@ -1,16 +1,20 @@
 """Cyclic reduction with shift (Bini and Meini), for QBDs and for chains of M/G/1 type."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
 from solvers.chains.equation import Equation, Passage, checked
 from solvers.context import reserve
 from solvers.errors import NotConverged
+from solvers.linalg.inverse import inverse
 from solvers.linalg.lowrank import Product
 from solvers.linalg.matrices import Array, dense
 
 _MAX_STEPS = 64
 _NEGLIGIBLE = 1e-17
+_DOUBLE_SHIFT_ORDER = 200
 
 
 def seconds(equation: Equation) -> float:
@@ -34,9 +38,10 @@ def cyclic_reduction(equation: Equation) -> Passage:
     blocks = np.array([dense(b) for b in (equation.down, equation.local, *equation.ups.blocks)])
     blocks /= equation.rates[:, None]
     try:
-        return _solve(
-            equation, *_shifted(blocks, equation.fixed, equation.conserved * equation.rates)
-        )
+        shifted, lost = _shifted(blocks, equation.fixed, equation.conserved * equation.rates)
+        if equation.stochastic and len(blocks) == 3 and equation.size >= _DOUBLE_SHIFT_ORDER:
+            _shift_outer_root(blocks, shifted)
+        return _solve(equation, shifted, lost)
     except NotConverged:
         return _solve(equation, blocks, 0.0)
 
@@ -58,10 +63,31 @@ def _shifted(blocks: Array, fixed: Array, conserved: Array) -> tuple[Array, Arra
     return shifted, lost
 
 
+def _shift_outer_root(blocks: Array, shifted: Array) -> None:
+    """Also move the first root above one to infinity, if power iteration finds it quickly.
+
+    It does when the phases mix fast, and then the other roots lie far off and a step is saved.
+    """
+    falling, _, rising = blocks.sum(axis=2)
+    vector, previous = np.full(len(rising), 1.0 / len(rising)), np.inf
+    while vector @ rising > 1e-3 * (vector @ falling) > 0:
+        root = (vector @ falling) / (vector @ rising)
+        change = (1.0 / root, 1.0, root) @ (vector @ blocks)
+        if (size := abs(change).sum()) < 1e-15:
+            if root > 1.01:
+                down, _, up = vector @ shifted
+                shifted[1] += down / root
+                shifted[2] -= up
+            return
+        if size > 0.5 * previous:
+            return
+        vector, previous = (vector + change) / (vector + change).sum(), size
+
+
 def _solve(equation: Equation, blocks: Array, lost: Array | float) -> Passage:
     try:
         first, steps = (_quadratic if len(blocks) == 3 else _pointwise)(blocks)
-        passage = lost - np.linalg.solve(first, blocks[0])
+        passage = lost - inverse(first) @ blocks[0]
     except np.linalg.LinAlgError:
         raise NotConverged("`cyclic_reduction` met a singular block. Use `auto`.") from None
     return checked(equation, Product(passage), "cyclic_reduction", steps)
@@ -74,20 +100,26 @@ def _norm(blocks: Array) -> float:
 def _quadratic(blocks: Array) -> tuple[Array, int]:
     """Remove every other level until the rest are uncoupled; return the first one's block."""
     down, local, up = blocks
-    first, size = local, len(local)
+    first, probes = local, _probes(len(local))
     for step in range(1, _MAX_STEPS + 1):
-        solved = np.linalg.inv(local) @ np.hstack([down, up])
-        via_up = up @ solved
-        first = first - via_up[:, :size]
-        coupling = _norm(via_up[:, size:]) * _norm(solved[:, :size]) ** 2
-        if not coupling > _NEGLIGIBLE:
+        times = inverse(local)
+        falling = times @ down
+        returning = up @ falling
+        first = first - returning
+        # The next term is about the square of this one's two factors, in Frobenius norm.
+        coupling = np.linalg.norm(falling) * np.linalg.norm(times @ (up @ probes))
+        if not coupling * coupling > _NEGLIGIBLE:
             return first, step
-        via_down = down @ solved
-        local = local - via_up[:, :size] - via_down[:, size:]
-        down, up = -via_down[:, :size], -via_up[:, size:]
-        if not _norm(down) * _norm(up) > _NEGLIGIBLE:
-            return first, step
+        rising = times @ up
+        local = local - returning - down @ rising
+        down, up = -(down @ falling), -(up @ rising)
     return first, _MAX_STEPS
+
+
+@lru_cache(maxsize=16)
+def _probes(size: int) -> Array:
+    """Columns whose product with a matrix has about that matrix's Frobenius norm."""
+    return np.eye(size) if size <= 32 else np.random.default_rng(0).normal(0, 0.5, (size, 4))
 
 
 def _pointwise(blocks: Array) -> tuple[Array, int]:

@@ -14,7 +14,7 @@ from solvers.chains.chain import Level
 from solvers.chains.drift import CRITICAL, Drift
 from solvers.errors import NotConverged
 from solvers.linalg.lowrank import Columns, Product, column_groups
-from solvers.linalg.matrices import Array, Matrix, dense, generator, transpose
+from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense, transpose
 from solvers.linalg.pencil import Pencil
 from solvers.linalg.stack import Stack
 
@@ -76,6 +76,8 @@ class Equation:
 
     def residual(self, passage: Product, down: Array, returns: Array) -> Array:
         """The left-hand side, for `down` written with the same E as `passage`."""
+        if passage.right is None and is_dense(self.local):
+            return np.asarray(down + (self.local + returns[0]) @ passage.left)
         return np.asarray(down + self.local @ passage.left + returns[0] @ passage.core)
 
     def imbalance(self, down: Array, returns: Array) -> Array:

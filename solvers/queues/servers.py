@@ -86,7 +86,7 @@ def _ranks_after_adding(counts: Array) -> Array:
     phases = counts.shape[1]
     suffixes = np.cumsum(counts[:, :0:-1], axis=1)
     gains = np.ones((int(suffixes.max()) + 1, phases - 1), dtype=np.int64)
-    for row in range(1, len(gains)):
-        gains[row] = np.cumsum(gains[row - 1])  # gains[s, i − 1] = C(s + i − 1, i − 1)
+    for i in range(1, phases - 1 if len(gains) > 1 else 0):
+        gains[:, i] = np.cumsum(gains[:, i - 1])  # gains[s, i] = C(s + i, i)
     steps = np.cumsum(gains[suffixes, np.arange(phases - 1)][:, ::-1], axis=1)
     return np.asarray(np.arange(len(counts))[:, None] + np.pad(steps, ((0, 0), (1, 0))))

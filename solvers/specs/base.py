@@ -1,8 +1,10 @@
 """What all request specs share: strict numbers, matrices, and no unknown fields."""
 
+import struct
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -46,6 +48,14 @@ Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Index = Annotated[int, Field(strict=True, ge=0, le=10**15), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(strict=True, ge=1, le=10**15), BeforeValidator(_whole)]
 Vector = Annotated[list[Number], Field(min_length=1, fail_fast=True)]
+
+
+def as_array(rows: list[list[float]]) -> NDArray[np.float64]:
+    """Packing reads long lists of floats about twice as fast as `np.array` does."""
+    if len(rows[0]) < 32:
+        return np.array(rows, dtype=float)
+    pack = struct.Struct(f"{len(rows[0])}d").pack
+    return np.frombuffer(bytearray().join(pack(*row) for row in rows)).reshape(len(rows), -1)
 
 
 class SparseMatrix(Spec):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from solvers.specs.analyses import SizeAnalysis, SweepAnalysis
-from solvers.specs.base import SparseMatrix
+from solvers.specs.base import SparseMatrix, as_array
 from solvers.specs.request import Request
 
 SOLVER_VERSION = "1"
@@ -30,7 +30,7 @@ def _write_matrix(matrix: SparseMatrix | list[list[float]], write: Callable[[byt
     if isinstance(matrix, SparseMatrix):
         shape, (rows, cols, values) = tuple(matrix.shape), _sparse_entries(matrix)
     else:
-        array = np.array(matrix)
+        array = as_array(matrix)
         shape, (rows, cols) = array.shape, array.nonzero()
         values = array[rows, cols]
     write(f"matrix{shape}{len(values)}:".encode())
