@@ -1,6 +1,7 @@
 """Sojourn's Python API. What is exported here is stable; every submodule is internal."""
 
 from solvers.analyses.dispatch import solve
+from solvers.analyses.fit import fit
 from solvers.context import Limits
 from solvers.errors import (
     Infeasible,
@@ -12,6 +13,7 @@ from solvers.errors import (
     Unstable,
     Unsupported,
 )
+from solvers.specs.fit import FitOptions, FitResult
 from solvers.specs.request import Request
 from solvers.specs.results import (
     ChainResult,
@@ -27,6 +29,8 @@ from solvers.specs.results import (
 
 __all__ = [
     "ChainResult",
+    "FitOptions",
+    "FitResult",
     "Infeasible",
     "InvalidRequest",
     "Limits",
@@ -45,5 +49,6 @@ __all__ = [
     "TwoQueueResult",
     "Unstable",
     "Unsupported",
+    "fit",
     "solve",
 ]

@@ -76,7 +76,7 @@ def reserve(numbers: float, what: str, remedy: str) -> None:
         raise TooLarge(
             f"{what} would need about {spell(min(numbers, 1e300) / 2**17)} MB, past the memory "
             f"limit of {limits().memory_mb:,} MB. {remedy}",
-            limit="memory_mb",
+            limit="max_memory_mb",
         )
 
 
@@ -87,5 +87,5 @@ def check_size(count: float, limit: str, what: str, remedy: str) -> None:
         unit = limit.split("_")[-1]
         raise TooLarge(
             f"{what} has {spell(count)} {unit}, past the limit of {allowed:,}. {remedy}",
-            limit=limit,
+            limit=f"max_{limit}",
         )

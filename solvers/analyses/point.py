@@ -48,7 +48,7 @@ def guarded(work: Callable[[], T]) -> T:
             return work()
     except MemoryError:
         raise TooLarge(
-            "The job ran past its memory cap. Use a smaller model.", limit="memory_mb"
+            "The job ran past its memory cap. Use a smaller model.", limit="max_memory_mb"
         ) from None
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise NotConverged(

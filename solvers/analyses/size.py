@@ -13,7 +13,7 @@ from solvers.errors import Infeasible, SojournError, TooLarge
 from solvers.queues.system import Extent
 from solvers.specs.analyses import SizeAnalysis, Target
 from solvers.specs.request import Model
-from solvers.specs.results import SizeResult, Trial
+from solvers.specs.results import Closest, SizeResult, Trial
 
 _RELATIVE = 1e-9
 _WINDOW_PROBES = 12
@@ -136,13 +136,14 @@ class Size(Varying):
             assert last is not None
             kind = next(k for k in SojournError.__subclasses__() if k.code == last.code)
             errors = [(error.pointer, error.detail) for error in last.errors or ()]
-            detail = f"No value of {path} in the range gives a result. At {trials[-1].value:g}: {last.detail}"
+            detail = f"No value of {path} gives a result. At {trials[-1].value:g}: {last.detail}"
             return (
                 Infeasible(detail)
                 if last.code == "unstable"
                 else kind(detail, errors=errors, limit=last.limit)
             )
         best = min(solved, key=lambda t: max(map(_shortfall, self._spec.targets, t.measures or ())))
+        facts = Closest(value=best.value, measures=best.measures or [])
         reached = ", ".join(
             f"{target.measure} is {'null' if measure is None else format(measure, '.6g')}"
             for target, measure in zip(self._spec.targets, best.measures or (), strict=True)
@@ -154,13 +155,13 @@ class Size(Varying):
             return TooLarge(
                 f"No value of {path} up to {solved[-1].value:g} meets the targets. {closest} "
                 f"Beyond: {last.detail}",
-                best=best,
+                best=facts,
                 limit=last.limit,
             )
         return Infeasible(
             f"No value of {path} in the range meets the targets. {closest} Widen `range` or relax "
             "a target.",
-            best=best,
+            best=facts,
         )
 
     def _warn_of_doubts(self, tried: list[Trial]) -> None:

@@ -17,12 +17,16 @@ from solvers.specs.request import Model
 from solvers.specs.results import Diagnostics, SweepPoint, SweepResult
 
 
+def count_points(spec: SweepAnalysis) -> int:
+    return prod(len(axis.values) for axis in spec.vary)
+
+
 class Sweep(Varying):
     """The points numbered in `part`; by default all."""
 
     def __init__(self, model: Model, spec: SweepAnalysis, part: range | None = None) -> None:
         self._spec, self._shape = spec, [len(axis.values) for axis in spec.vary]
-        self.count = prod(self._shape)
+        self.count = count_points(spec)
         check_size(self.count, "sweep_points", "The sweep", "Use fewer values, or several sweeps.")
         check_result_size(self.count * (len(spec.vary) + len(spec.measures)), "Use fewer measures.")
         paths = {f"/analysis/vary/{k}/path": axis.path for k, axis in enumerate(spec.vary)}

@@ -18,7 +18,7 @@ def omitted(description: str) -> Any:
 
 
 class Part(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    model_config = ConfigDict(frozen=True)
 
 
 class FieldError(Part):
@@ -26,6 +26,13 @@ class FieldError(Part):
 
     pointer: str = about("A JSON Pointer into the body as it was sent.")
     detail: str = about("What is wrong there, and what to do.")
+
+
+class Closest(Part):
+    """The value that came nearest to meeting the targets."""
+
+    value: int | float = about("The value.")
+    measures: list[float | None] = about("The measure of each target there.")
 
 
 class Failure(Part):
@@ -37,7 +44,7 @@ class Failure(Part):
     load: float | None = omitted("For `unstable`: the load.")
     least_servers: int | None = omitted("For `unstable`: the fewest servers that are stable.")
     limit: str | None = omitted("For `too_large` and `overloaded`: the limit that was passed.")
-    best: "Trial | None" = omitted("For `infeasible`: the value that came closest.")
+    best: Closest | None = omitted("For `infeasible`: the value that came closest.")
 
 
 def failure_fields(error: SojournError) -> dict[str, Any]:
@@ -97,10 +104,11 @@ class QueueMeasures(Part):
 
 
 class _Result(Part):
+    kind: str
     diagnostics: Diagnostics = about(_DIAGNOSTICS)
 
 
-class QueueResult(_Result, QueueMeasures):
+class QueueResult(QueueMeasures, _Result):
     """The steady state of a single queue."""
 
     kind: Literal["queue"] = about(_KIND)
