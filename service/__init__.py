@@ -1,0 +1,1 @@
+"""The gateway, the command line, the embedded server and the page. All internal."""
