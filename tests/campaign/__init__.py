@@ -1,0 +1,1 @@
+"""Random models of every kind, checked against references that share no code with the solver."""

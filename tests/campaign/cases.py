@@ -1,0 +1,155 @@
+"""From a seed to a model, an analysis, and the named methods to try on it."""
+
+import numpy as np
+
+from tests.campaign import models, parts
+from tests.campaign.draw import Draw
+
+_CHAINS = ("qbd", "mg1", "gim1")
+_PERCENTILES = [10, 50, 90, 99, 99.999]
+_NAMED = (
+    "cyclic_reduction",
+    "logarithmic_reduction",
+    "functional_iteration",
+    "newton",
+    "censored",
+    "reblocking",
+    "successive_lumping",
+    "block_elimination",
+)
+
+
+def _variants(draw, model, analysis):
+    """Options that must not change the answer."""
+    kind, methods = model["kind"], list(_NAMED)
+    if kind == "lattice_walk":
+        return [{"method": "lattice_path"}, {"method": "power_series"}]
+    if kind in ("queue", "state_dependent_queue"):
+        methods.append("recurrence")
+    if kind in ("priority_queue", "longest_queue", "feedback_queue"):
+        methods += ["lattice_path", "power_series"]
+    variants = [{"method": str(method)} for method in draw.random.permutation(methods)[:3]]
+    if kind in ("qbd", "gim1"):
+        variants[0]["dual"] = draw.pick("bright", "ramaswami")
+    if analysis["kind"] == "stationary" and kind != "gim1":
+        variants.append({"route": draw.pick("ramaswami", "fft", "censored")})
+    if draw.hard and draw.chance(0.85):
+        # These take seconds to give up on a stiff or heavily loaded chain.
+        return [v for v in variants if not {"functional_iteration", "censored"} & {*v.values()}]
+    return variants
+
+
+def _listing(draw, model):
+    listing = {"percentiles": _PERCENTILES}
+    if service := model.get("service") or model.get("second_service") or model.get("high_service"):
+        listing["times"] = [parts.law(service).mean * t for t in (0.0, 1e-3, 0.5, 1.0, 6.0)]
+    return listing | ({"levels": draw.pick(1, 5, 80)} if draw.chance(0.3) else {})
+
+
+def _stationary(make):
+    def case(draw):
+        model = make(draw)
+        vectors = {"vectors": True} if "time" in model and draw.chance(0.5) else {}
+        return model, {"kind": "stationary"} | _listing(draw, model) | vectors
+
+    return case
+
+
+def _any_chain(draw, load=None, size=None):
+    kind = draw.pick(*_CHAINS, "level_dependent")
+    if kind == "level_dependent":
+        return models.level_dependent(draw, load, size)
+    return models.chain(draw, kind, load, size)
+
+
+def _matrices(draw):
+    load = draw.pick(draw.load(), draw.load(), 1.0, 1.0001, 1.5, 1e3)
+    draw.hard |= 1.0 <= load < 1.1
+    size = draw.whole(129, 150) if draw.chance(0.05) else None
+    return models.chain(draw, draw.pick(*_CHAINS), load, size), {"kind": "matrices"}
+
+
+def _marked(draw, blocks):
+    """A random part of each block, laid out as the model is."""
+    found = {}
+    for name, value in blocks.items():
+        if name == "boundary":
+            found[name] = _marked(draw, value)
+        elif name == "levels":
+            found[name] = [_marked(draw, level) for level in value]
+        elif name in ("down", "local", "up"):
+            many = isinstance(value, list) and np.ndim(value[0]) != 1
+            share = draw.pick(0.0, 0.3, 1.0) if name != "down" else draw.pick(0.2, 1.0)
+            marks = [share * np.maximum(parts.array(b), 0.0) for b in (value if many else [value])]
+            found[name] = [draw.spelled(m) for m in marks] if many else draw.spelled(marks[0])
+    return found
+
+
+def _transient(make, erlangized=False):
+    def case(draw):
+        model = make(draw, draw.pick(1e-3, 0.3, 0.5, 0.7, 0.9, 1.0, 2.0))
+        count = draw.pick("time", "time", "arrivals", "marks" if "time" in model else "time")
+        if "time" in model:
+            discrete, unit = model["time"] == "discrete", 1 / draw.unit
+        else:
+            service = parts.law(model["service"])
+            discrete, unit = service.discrete, service.mean
+        longest = draw.pick(3, 30, 30 if erlangized else 1000, 30 if erlangized else 1e9)
+        at = [longest * share for share in (1.0, 0.4, draw.pick(0.0, 1e-3, 0.1))]
+        if count != "time" or discrete:
+            at = [int(t) + (count != "time") for t in at]
+        else:
+            at = [t * unit for t in at]
+        top = model.get("capacity", 40)
+        if "levels" in model and "up" not in model["levels"][-1]:
+            top = len(model["levels"]) - 1
+        level = min(draw.pick(0, 1, 3, 12), top)
+        start = draw.pick({"level": level}, {"level": level, "phase": 0}, {"levels_up_to": level})
+        analysis = {"kind": "transient", "count": count, "at": at, "start": start}
+        if count == "marks":
+            analysis["marked"] = _marked(draw, model)
+        if erlangized:
+            analysis |= {"method": "erlangization", "stages": draw.pick(1, 2, 7, 20)}
+        return model, analysis | _listing(draw, model)
+
+    return case
+
+
+def _anything(draw, load):
+    return draw.pick(_any_chain, models.queue, models.slotted)(draw, load)
+
+
+FAMILIES = {
+    "qbd": _stationary(lambda draw: models.chain(draw, "qbd")),
+    "mg1": _stationary(lambda draw: models.chain(draw, "mg1")),
+    "gim1": _stationary(lambda draw: models.chain(draw, "gim1")),
+    "level_dependent": _stationary(models.level_dependent),
+    "queue": _stationary(models.queue),
+    "slotted": _stationary(models.slotted),
+    "state_dependent": _stationary(models.state_dependent),
+    "priority": _stationary(models.priority),
+    "overflow": _stationary(models.overflow),
+    "longest": _stationary(models.longest),
+    "feedback": _stationary(models.feedback),
+    "lattice_walk": lambda draw: (models.lattice_walk(draw), {"kind": "matrices"}),
+    "matrices": _matrices,
+    "transient_chain": _transient(_any_chain),
+    "transient_queue": _transient(models.queue),
+    "transient_slotted": _transient(models.slotted),
+    "erlangization": _transient(_anything, erlangized=True),
+    "large_chain": _stationary(lambda draw: _any_chain(draw, size=draw.whole(129, 150))),
+    "large_queue": _stationary(lambda draw: models.queue(draw, large=True)),
+}
+_ROUND = [*FAMILIES, *[name for name in FAMILIES if "large" not in name] * 2, *["queue"] * 7]
+
+
+def family(seed):
+    return _ROUND[seed % len(_ROUND)]
+
+
+def case(seed):
+    """The model, its analysis, and the options to add to that analysis, first of all none."""
+    draw = Draw(seed)
+    model, analysis = FAMILIES[family(seed)](draw)
+    named = [] if analysis["kind"] == "transient" else _variants(draw, model, analysis)
+    return model, analysis, [{}, *named]

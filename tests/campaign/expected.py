@@ -1,0 +1,234 @@
+"""What each analysis should answer. A reference yields (measure, relative error) for a result."""
+
+from contextlib import suppress
+
+import mpmath
+import numpy as np
+
+from tests.campaign import steady, transient
+from tests.campaign.chain_rules import Blocks
+from tests.campaign.markov import OutOfReach
+from tests.campaign.parts import array
+from tests.campaign.queue_rules import SYSTEMS, View
+from tests.campaign.tagged import Tagged, fates
+
+_FLOOR = 1e-6
+"""Probabilities of infinite chains that are below this are compared as if they were this."""
+
+
+def error(found, wanted, floor=1e-270):
+    found, wanted = np.asarray(found, dtype=float), np.asarray(wanted, dtype=float)
+    if found.shape != wanted.shape or not np.isfinite(found).all():
+        return np.inf
+    return float(np.max(abs(found - wanted) / np.maximum(abs(wanted), floor + 1e-300), initial=0.0))
+
+
+def _tail(key):
+    return 1 - float(key) / 100
+
+
+def count_errors(name, found, law, count, weight=None, floor=None):
+    """Compare with the law of `count(state)`, each state weighted by `weight(state)`."""
+
+    def weighted(states, chances):
+        weights = [weight(state) for state in states] if weight else 1.0
+        return np.array([count(state) for state in states], dtype=float), chances * weights
+
+    values, chances = weighted(law.states, law.chances)
+    mass, listed = chances.sum(), np.array(found["distribution"])
+    chances, least = chances / mass, floor or 1e-130
+    mean, floor = chances @ values, floor or (1e-270 if law.means == "finite" else _FLOOR)
+    yield f"{name}/mean", error(found["mean"], mean, least)
+    yield f"{name}/std", error(found["std"] ** 2, chances @ (values - mean) ** 2, least) / 2
+    yield f"{name}/mass", error(listed.sum() + found["tail_mass"], 1.0)
+    shown = int(min(len(listed), law.exact))
+    wanted = np.bincount(np.minimum(values, shown).astype(int), chances, shown + 1)[:shown]
+    yield f"{name}/distribution", error(listed[:shown], wanted, floor) if min(listed) >= 0 else 1.0
+
+    def beyond(level):
+        if level < law.exact or not law.far:
+            return chances[values > level].sum()
+        later, weights = weighted(*law.far(level))
+        return weights[later > level].sum() / mass
+
+    if law.far and (values != [state[0] for state in law.states]).any():
+        return
+    yield f"{name}/tail_mass", error(found["tail_mass"], beyond(len(listed) - 1), floor)
+    for key, level in found["percentiles"].items():
+        miss = max(beyond(level) - _tail(key), _tail(key) - beyond(level - 1), 0.0)
+        yield f"{name}/percentiles", miss / max(_tail(key), least)
+
+
+def delay_errors(name, found, job, moments, times, floor=1e-270):
+    mean, std = moments
+    yield f"{name}/mean", error(found["mean"], mean, floor * job.crew.service.mean)
+    yield f"{name}/std", error(found["std"] ** 2, std**2, floor * job.crew.service.mean**2) / 2
+    keys, points = zip(*found["percentiles"].items(), strict=True)
+    earlier = [max(t - 1, 0) if job.discrete else t * (1 - 1e-9) for t in points]
+    later = [t if job.discrete else t * (1 + 1e-9) for t in points]
+    with suppress(OutOfReach):
+        survival = job.survival(name.split("/")[-1], [*earlier, *later, *times])
+        before, after, listed = np.split(survival, [len(keys), 2 * len(keys)])
+        tails = np.array([_tail(key) for key in keys])
+        miss = np.maximum(after - tails, (tails - before) * (np.array(points) > 0))
+        yield f"{name}/percentiles", float((miss / np.maximum(tails, 1e-3)).max())
+        yield f"{name}/cdf", error(found["cdf"], 1 - listed, 0.1)
+
+
+def _queue(name, view, law, times, servers):
+    def average(function):
+        return sum(p * function(s) for s, p in zip(law.states, law.chances, strict=True) if p)
+
+    busy, jobs = average(view.busy), average(view.count)
+    queued = average(lambda s: view.count(s) - view.busy(s))
+    taken = average(
+        lambda s: sum(r * min(k, view.capacity - view.count(s)) for k, r in view.offers(s))
+    )
+    lost = average(
+        lambda s: sum(r * max(k + view.count(s) - view.capacity, 0) for k, r in view.offers(s))
+    )
+    wanted, job = {"utilization": busy / servers, "throughput": taken}, None
+    if view.crew:
+        immediate, lost, waiting = fates(view, law.states, law.chances)
+        taken = immediate + sum(waiting.values())
+        wanted["throughput"] = busy / view.crew.service.mean
+        if taken:
+            wanted["wait_probability"] = sum(waiting.values()) / taken
+            wanted["abandon_probability"] = view.crew.patience * queued / taken
+        if taken and not law.far:
+            job = Tagged(view.crew, immediate, waiting)
+            moments = job.moments()
+    if taken:
+        wanted["loss_probability"] = lost / (lost + taken)
+
+    def compare(result):
+        found = result[name] if name else result
+        for key, value in wanted.items():
+            yield f"{name}/{key}", error(found[key], value)
+        yield from count_errors(f"{name}/in_system", found["in_system"], law, view.count)
+        if not taken:
+            return
+        yield from count_errors(
+            f"{name}/at_arrival",
+            found["at_arrival"],
+            law,
+            view.count,
+            lambda s: sum(rate for _, rate in view.offers(s)),
+        )
+        yield f"{name}/response/mean", error(found["response"]["mean"], jobs / taken)
+        floor = 1e-4 * view.service_mean if view.service_mean else 1e-270
+        yield f"{name}/wait/mean", error(found["wait"]["mean"], queued / taken, floor)
+        for delay in ("wait", "response") if job else ():
+            yield from delay_errors(f"{name}/{delay}", found[delay], job, moments[delay], times)
+
+    return compare
+
+
+def _system(rules, times):
+    law, checks = steady.steady(rules), []
+    for name, view in rules.views().items():
+        if isinstance(view, View):
+            checks.append(_queue(name, view, law, times, getattr(rules, "servers", 1)))
+        else:
+            checks.append(_queue(name, view.views()[""], steady.steady(view), times, 1))
+    return law.means, lambda result: (pair for check in checks for pair in check(result))
+
+
+def _chain(rules):
+    law = steady.steady(rules)
+
+    def compare(result):
+        yield from count_errors("/level", result["level"], law, lambda state: state[0])
+        if vectors := result.get("vectors"):
+            shown = int(min(len(vectors), law.exact))
+            wanted = law.chances[[state[0] < shown for state in law.states]]
+            floor = 1e-270 if law.means == "finite" else _FLOOR
+            yield "/vectors", error(np.concatenate(vectors[:shown]), wanted, floor)
+
+    return law.means, compare
+
+
+def _fundamental(down, local, up):
+    with mpmath.workdps(40):
+        down, local, up = map(steady.precise, (down, local, up))
+        passage, times = steady.first_passage(down, local, up)
+        return steady.plain(passage), steady.plain(up @ times)
+
+
+def _matrices(rules):
+    steady.load_of(rules)
+    _, rates, head, group = steady.repeating_blocks(rules)
+    down, local, up = steady.middle_group(rates, head, group)
+    size, (passage, ratio) = group // rules.span, _fundamental(down, local, up)
+    wanted = {"G": passage[:size, -size:], "R": ratio[-size:, :size]}
+    if rules.model["kind"] == "gim1":
+        back = sum(
+            np.linalg.matrix_power(wanted["R"], k) @ array(block)
+            for k, block in enumerate(rules.model["down"], 1)
+        )
+    else:
+        ups = rules.model["up"] if rules.model["kind"] == "mg1" else [up]
+        back = sum(array(b) @ np.linalg.matrix_power(wanted["G"], k) for k, b in enumerate(ups, 1))
+    wanted["U"] = array(rules.model["local"]) + back
+    rates = abs(np.diag(array(rules.model["local"])) - rules.discrete)[:, None]
+    floors = {"G": 1e-3, "R": 1e-3 * wanted["R"].max() or 1.0, "U": 1e-3 * rates}
+
+    def compare(result):
+        for name in "GRU":
+            if name in result:
+                yield f"/{name}", error(array(result[name]), wanted[name], floors[name])
+
+    return "matrix-geometric", compare
+
+
+def _walk(model):
+    """R of the QBD whose level is the stage, and whose last phase holds all later levels."""
+    rates, stay = model["rates"], np.eye(model["size"] + 1)
+    right = np.eye(len(stay), k=1) + np.diag(stay[-1])
+    _, ratio = _fundamental(
+        rates["down"] * stay + rates["right_down"] * right,
+        rates["right"] * right,
+        rates["up"] * stay + rates["right_up"] * right,
+    )
+    return "matrix-geometric", lambda result: [
+        ("/first_row", error(result["first_row"], ratio[0, :-1], 1e-30))
+    ]
+
+
+def _course(rules, analysis):
+    states, starts, points = transient.course(rules, analysis)
+
+    def compare(result):
+        yield "/runs", error(len(result["runs"]), len(starts))
+        for k, run in enumerate(result["runs"]):
+            yield "/start", 1.0 * (tuple(run["start"].values()) != starts[k])
+            for point, rows in zip(run["points"], points, strict=True):
+                law = steady.Steady(states, rows[k], np.inf, "transient")
+                counted = point.get("level") or point["in_system"]
+                yield from count_errors("/count", counted, law, lambda s: s[0], floor=0.1)
+                if "wait" in point and k in (0, len(starts) - 1):
+                    yield from _wait(point["wait"], rules.views()[""], law, analysis["times"])
+
+    return "transient", compare
+
+
+def _wait(found, view, law, times):
+    """The wait of the first job of a batch that finds these states."""
+    view.offers = lambda _: [(1, 1.0)]
+    immediate, _, waiting = fates(view, law.states, law.chances)
+    if immediate + sum(waiting.values()) > 1e-3:
+        job = Tagged(view.crew, immediate, waiting)
+        yield from delay_errors("/wait", found, job, job.moments()["wait"], times, 0.1)
+
+
+def reference(model, analysis):
+    """The means by which it was found, and a function from a result to its errors."""
+    if model["kind"] == "lattice_walk":
+        return _walk(model)
+    system = SYSTEMS.get(model["kind"])
+    rules = system(model) if system else Blocks(model, analysis.get("marked"))
+    if analysis["kind"] == "transient":
+        return _course(rules, analysis)
+    if analysis["kind"] == "matrices":
+        return _matrices(rules)
+    return _system(rules, analysis.get("times", [])) if system else _chain(rules)
