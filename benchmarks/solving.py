@@ -1,4 +1,4 @@
-"""W1 to W10: `solvers.solve` beside the fastest peer. Ours runs first, so its memory shows alone."""
+"""W1 to W10: `solvers.solve` beside the fastest peer. Ours runs first, to show its memory."""
 
 from typing import Any
 

@@ -177,10 +177,7 @@ def _log(rows: int) -> bytes:
 def growth() -> None:
     """Time and memory at ten times the usual size."""
     one = {"kind": "exponential", "mean": 1}
-    erlang_gaps = lambda n: {
-        "kind": "renewal",
-        "interarrival": {"kind": "erlang", "phases": 16, "mean": 1.1 / n},
-    }
+
     requests: dict[tuple[str, int, str], Callable[[int], Any]] = {
         ("Service phases, MAP/PH/1", 150, "n"): lambda n: {
             "model": models.many_servers(1, 0.8)
@@ -188,7 +185,15 @@ def growth() -> None:
         },
         ("Levels, level_dependent", 10_000, "n"): _birth_and_death,
         ("Servers, E16/M/c", 10_000, "n"): lambda n: {
-            "model": {"kind": "queue", "servers": n, "arrivals": erlang_gaps(n), "service": one}
+            "model": {
+                "kind": "queue",
+                "servers": n,
+                "arrivals": {
+                    "kind": "renewal",
+                    "interarrival": {"kind": "erlang", "phases": 16, "mean": 1.1 / n},
+                },
+                "service": one,
+            }
         },
         ("Servers, MAP/H2/c", 32, "n⁴"): lambda n: {"model": models.many_servers(n, 0.85)},
         ("Batch size, BMAP/H2/1", 50, "n²"): lambda n: {

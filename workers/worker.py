@@ -141,6 +141,9 @@ class Worker(SimpleWorker):
             clean_worker_registry(self.queues[0])
             self._tidied = True
 
+    def check_for_suspension(self, burst: bool) -> None:
+        """RQ's check writes to Redis, and so would stop the workers when it is full."""
+
     def heartbeat(self, *args: Any, **kwargs: Any) -> None:
         """A full Redis must not stop the workers, since finishing jobs is what frees it."""
         with suppress(OutOfMemoryError):

@@ -14,6 +14,8 @@ from solvers.specs.canonical import request_id
 from solvers.specs.request import Request, read_request
 from solvers.specs.results import ChainSize, Plan, Result
 
+_SLOW_NEAR_LOAD_ONE = ("functional_iteration", "censored", "lattice_path", "erlangization")
+
 
 def question(request: Request) -> Question:
     if isinstance(request.analysis, SweepAnalysis):
@@ -40,7 +42,9 @@ def solve(
 def expected_seconds(request: Request, limits: Limits) -> float:
     """Check the input and the limits, and guess the running time. Nothing large is built."""
     with running(limits):
-        return guarded(lambda: question(request).extent().seconds)
+        seconds = guarded(lambda: question(request).extent().seconds)
+    inner = getattr(request.analysis, "analysis", request.analysis)
+    return seconds + 1.0 * (inner.method in _SLOW_NEAR_LOAD_ONE)
 
 
 def plan(request: Request, limits: Limits | None = None) -> Plan:

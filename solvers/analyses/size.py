@@ -31,11 +31,10 @@ def _shortfall(target: Target, measure: float | None) -> float:
 class Size(Varying):
     def __init__(self, model: Model, spec: SizeAnalysis) -> None:
         measures = {f"/analysis/targets/{k}/measure": t.measure for k, t in enumerate(spec.targets)}
-        super().__init__(
-            model, spec.analysis, {"/analysis/path": spec.path}, measures, [spec.range[:1]]
-        )
-        self._spec, self._whole = spec, self._knobs[0].whole
         low, high = spec.range
+        samples = [[low], [min(8 * low, high)]]
+        super().__init__(model, spec.analysis, {"/analysis/path": spec.path}, measures, samples)
+        self._spec, self._whole = spec, self._knobs[0].whole
         self._low: float = ceil(low) if self._whole else low
         self._high: float = floor(high) if self._whole else high
         if self._low > self._high:

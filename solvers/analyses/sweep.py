@@ -33,9 +33,8 @@ class Sweep(Varying):
         if len(set(paths.values())) < len(paths):
             raise refuse("/analysis/vary", "Two axes have the same path. Merge their values.")
         measures = {f"/analysis/measures/{k}": path for k, path in enumerate(spec.measures)}
-        super().__init__(
-            model, spec.analysis, paths, measures, [self._values(0), self._values(self.count - 1)]
-        )
+        samples = [[pick(axis.values) for axis in spec.vary] for pick in (min, max)]
+        super().__init__(model, spec.analysis, paths, measures, samples)
         self._part = range(self.count) if part is None else part
 
     def _values(self, index: int) -> list[float]:

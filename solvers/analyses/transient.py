@@ -173,6 +173,12 @@ class Transient(Question):
             * (len(self._states) + phases)
             * len(self._spec.at) ** 0.5
         )
+        rate = (
+            source.level(1 if source.tail else 0).all_rates.max()
+            if isinstance(source, Chain)
+            else source.arrivals.rate
+        )
+        seconds += 2e-5 * max(self._spec.at) * (rate if self._spec.count == "time" else 5.0)
         return Extent(phases, levels, self._process.levels is not None, seconds)
 
     def plan(self) -> tuple[float | None, str]:

@@ -25,7 +25,7 @@ Method = Literal[
 ]
 Percentile = Annotated[float, Field(strict=True, gt=0, le=99.9999999999)]
 Pointer = Annotated[str, Field(max_length=200)]
-_INNER = "The analysis to run at each point."
+_INNER = "The analysis to run at each point; by default the steady state."
 
 
 class _Solved(Spec):
@@ -101,7 +101,9 @@ class TransientAnalysis(_Solved, _Listing):
         "Times or slots from 0, or arrivals or marks from 1.", min_length=1, max_length=10_000
     )
     count: Literal["time", "arrivals", "marks"] = about("What `at` counts.", default="time")
-    start: Start = about("Where to start; by default at level 0.", default=Start(level=0))
+    start: Start = about(
+        "Where to start; by default at level 0.", default_factory=lambda: Start(level=0)
+    )
     marked: Marked | None = about("For `marks`: the marked part of each block.", default=None)
     stages: Whole | None = about(
         "For `erlangization`: more stages are closer and slower. 100 by default.", default=None
@@ -111,7 +113,10 @@ class TransientAnalysis(_Solved, _Listing):
 PointAnalysis = Annotated[
     StationaryAnalysis | MatricesAnalysis | TransientAnalysis, Field(discriminator="kind")
 ]
-STEADY_STATE = StationaryAnalysis(kind="stationary")
+
+
+def steady_state() -> StationaryAnalysis:
+    return StationaryAnalysis(kind="stationary")
 
 
 class Axis(Spec):
@@ -131,7 +136,7 @@ class SweepAnalysis(Spec):
     measures: list[Pointer] = about(
         "JSON Pointers into the result, such as `/wait/mean`.", min_length=1, max_length=1000
     )
-    analysis: PointAnalysis = about(_INNER, default=STEADY_STATE)
+    analysis: PointAnalysis = about(_INNER, default_factory=steady_state)
 
 
 class Target(Spec):
@@ -158,4 +163,4 @@ class SizeAnalysis(Spec):
     )
     goal: Literal["smallest", "largest"] = about("Which value is wanted.", default="smallest")
     targets: list[Target] = about("All must be met.", min_length=1, max_length=100)
-    analysis: PointAnalysis = about(_INNER, default=STEADY_STATE)
+    analysis: PointAnalysis = about(_INNER, default_factory=steady_state)

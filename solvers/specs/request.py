@@ -9,12 +9,12 @@ from pydantic_core import ErrorDetails
 
 from solvers.errors import InvalidRequest
 from solvers.specs.analyses import (
-    STEADY_STATE,
     MatricesAnalysis,
     SizeAnalysis,
     StationaryAnalysis,
     SweepAnalysis,
     TransientAnalysis,
+    steady_state,
 )
 from solvers.specs.base import Spec, about
 from solvers.specs.chains import ChainSpec, LatticeWalk
@@ -34,7 +34,7 @@ class Request(Spec):
 
     model: Model = about("The queue or chain.")
     analysis: Analysis = about(
-        "What to compute; by default the steady state.", default=STEADY_STATE
+        "What to compute; by default the steady state.", default_factory=steady_state
     )
 
 
