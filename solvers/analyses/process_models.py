@@ -132,7 +132,10 @@ def _single(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
         case specs.Poisson():
             return Arrivals(np.zeros((1, 1)), (np.array([[spec.rate]]),))
         case specs.Renewal():
-            gap = distribution(spec.interarrival, f"{pointer}/interarrival").pruned()
+            gap = distribution(spec.interarrival, f"{pointer}/interarrival")
+            # A transient start may name any phase, so they keep their numbers if they can.
+            if not reachable(gap.moves.T, gap.exits > 0).all():
+                gap = gap.pruned()
             reserve(
                 4 * nonzeros(gap.initial) * nonzeros(gap.exits), "The arrivals", "Use fewer phases."
             )

@@ -148,8 +148,8 @@ def _halve(body: Array, first: Array) -> tuple[Array, Array]:
         sizes = abs(series).max(axis=(0, 2, 3))
         aliased = sizes[3 * points // 4 :].max() / sizes.max()
         if not aliased > 1e-16 or 0.3 * previous < aliased < 1e-13:
-            kept = np.flatnonzero(sizes > sizes.max() * min(2 * aliased, 1e-16)).max(initial=2) + 1
+            kept = np.flatnonzero(sizes > sizes.max() * 2 * aliased).max(initial=2) + 1
             return series[0, :kept], series[1, :kept]
-        if points >= 2**20:
+        if points >= 2**20 or (aliased > 0.1 and points > max(4096, 64 * len(body))):
             raise NotConverged("The power series of `cyclic_reduction` do not decay. Use `auto`.")
         points, previous = 2 * points, aliased

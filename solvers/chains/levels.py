@@ -7,6 +7,8 @@ import numpy as np
 
 from solvers.linalg.matrices import Array, Matrix, dense
 
+_WELL_SCALED = 30.0
+
 
 @dataclass(frozen=True)
 class Geometric:
@@ -51,8 +53,23 @@ class Geometric:
         return self.emitted(self.start @ self.total)
 
 
+def _power_sum(ratio: Array) -> Array:
+    """(I − ratio)⁻¹ for a nonnegative ratio.
+
+    Large entries make LAPACK swap rows, which costs the small entries their digits. Halving does
+    without swaps, so it is as accurate however the phases are scaled.
+    """
+    half = len(ratio) // 2
+    if not half or ratio.max() <= _WELL_SCALED:
+        return np.linalg.inv(np.eye(len(ratio)) - ratio)
+    first = _power_sum(ratio[:half, :half])
+    onward, back = first @ ratio[:half, half:], ratio[half:, :half] @ first
+    second = _power_sum(ratio[half:, half:] + ratio[half:, :half] @ onward)
+    return np.block([[first + onward @ second @ back, onward @ second], [second @ back, second]])
+
+
 def geometric(start: Array, ratio: Array, emit: Array | None = None) -> Geometric:
-    return Geometric(start, ratio, np.linalg.inv(np.eye(len(ratio)) - ratio), emit)
+    return Geometric(start, ratio, _power_sum(ratio), emit)
 
 
 @dataclass(frozen=True)

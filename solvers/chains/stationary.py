@@ -36,10 +36,18 @@ def _wide_entry(chain: Chain) -> tuple[int, Level] | None:
     return None
 
 
+def _past_long_jumps(chain: Chain) -> Chain:
+    """The same chain with a head so long that no jump out of it outreaches those of the tail."""
+    if not chain.tail or chain.max_up == len(chain.tail.ups):
+        return chain
+    return replace(chain, head=chain.head + (chain.tail,) * (chain.max_up - len(chain.tail.ups)))
+
+
 class Stationary:
     """A chain with its method chosen. Raises if the named method does not apply."""
 
     def __init__(self, chain: Chain, choices: Choices) -> None:
+        chain = _past_long_jumps(chain)
         self.chain, self.choices = chain, choices
         self.repeating = Repeating(chain.tail) if chain.tail else None
         self.pick: Pick | None = None
@@ -144,7 +152,7 @@ class Stationary:
         if len(level.ups) == len(pending) == 1 and small and route == "auto":
             rate = equation.ups.blocks[0] @ formula.solver.right(np.eye(level.size))
             return self._geometric(vectors, geometric(formula.vector(pending[0][None]), rate), keep)
-        state = np.array(pending)
+        state = np.array(pending[: len(level.ups)])
         if route in ("auto", "ramaswami"):
             following = formula.vectors(state)
         else:

@@ -22,4 +22,6 @@ class Delay:
 
 
 def spread(mean: float, second_moment: float) -> float:
-    return sqrt(max(second_moment - mean * mean, 0.0))
+    """The standard deviation; zero if the variance is only the rounding of its two terms."""
+    variance = second_moment - mean * mean
+    return 0.0 if variance <= 1e-15 * second_moment else sqrt(variance)

@@ -17,12 +17,14 @@ from solvers.chains.solution import Effort, Solution
 from solvers.chains.stationary import Stationary
 from solvers.context import check_size, reserve
 from solvers.errors import not_applicable
-from solvers.linalg.matrices import Array, from_entries
+from solvers.linalg.matrices import Array, diagonal, from_entries, identity
 from solvers.queues.lattice_models import LATTICE_METHODS, product, with_enough_levels
 from solvers.queues.system import Extent, Outcome, System, by_littles_law
 
 _FIRST_GAP = 48
 _AT_EDGE = 1e-16
+_MOST_ROOM = 400
+"""Up to this capacity, a queue can be the phase of a dense level."""
 Pair = tuple[Levels, Levels]
 
 
@@ -98,6 +100,8 @@ class Longest(System):
         if choices.method in LATTICE_METHODS:
             self._walk(choices.method)
             return choices.method
+        if choices == Choices() and self._far_ahead:
+            return "block_elimination"
         return super().method(choices)
 
     def _counts(self, solution: Solution) -> tuple[Pair, float]:
@@ -127,6 +131,27 @@ class Longest(System):
             return wider._by_lumping(choices, least)
         return counts, replace(solution.effort, truncation_error=edge)
 
+    @property
+    def _far_ahead(self) -> bool:
+        """Whether just one queue is unlimited, and gets too far ahead of the other to be cut."""
+        if self._top is None or None not in self.capacities:
+            return False
+        slack = 1.0 - self.arrival_rates[self.capacities.index(None)] / self.service_rate
+        return self._top <= _MOST_ROOM and slack * max(self._top, 20) < 1.0
+
+    def _by_unlimited(self, least: int) -> tuple[Pair, Effort]:
+        """Without a cut: the level is the unlimited queue, and the phase is the other."""
+        free, room = self.capacities.index(None), np.arange((self._top or 0) + 1)
+        joining = diagonal(np.full(len(room) - 1, self.arrival_rates[1 - free]), 1)
+        up, levels = self.arrival_rates[free] * identity(len(room)), []
+        for n in range(len(room) + 1):
+            served = 0.5 * self.service_rate * (1 + np.sign(n - room))
+            local = joining + diagonal(self.service_rate - served[1:], -1)
+            levels.append(Level((diagonal(served),) if n else (), local, (up,)))
+        solution = Stationary(Chain(tuple(levels), levels[-1]), Choices()).solve(least)
+        counts = solution.masses(), Levels(solution.from_level(0).sum()[:, None])
+        return (counts[free], counts[1 - free]), solution.effort
+
     def _lattice_count(self, row: Array) -> Array:
         """One queue's length, from R̂ between the sizes of the difference."""
         rate, service, size = self.arrival_rates[0], self.service_rate, len(row)
@@ -147,6 +172,8 @@ class Longest(System):
                 self._walk(choices.method), choices.method, self._lattice_count
             )
             counts = (Levels(count[:, None]),) * 2
+        elif choices == Choices() and self._far_ahead:
+            counts, effort = self._by_unlimited(least)
         else:
             counts, effort = self._by_lumping(choices, least)
         queues = {}

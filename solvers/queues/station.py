@@ -77,7 +77,10 @@ class Station(System):
         if self.load() < 1.0:
             width = min(width, 40 / (1.0 - self.load()))
         room = int(min(excess + width, 1e15)) + 16 * len(self.arrivals.batches) + 16
-        return min(self.servers + room, self.capacity or 2**62)
+        # Only a chain that reaches its capacity gives the losses there, however rare.
+        if self.capacity and self.capacity <= self.servers + max(2 * room, 100):
+            return self.capacity
+        return self.servers + room
 
     def counted(self, top: int) -> tuple[int, float]:
         """The phases of the largest level and the states up to `top` jobs, within their limits."""

@@ -134,8 +134,10 @@ class Line:
     def _survival_transforms(self, points: Array) -> Array:
         discrete = self._service.discrete
         shifts = np.expm1(points) if discrete else points
-        served = self._by_powers(shifts) if self._simple else self._by_levels(shifts)
-        wait = (self._mass - served) / (shifts + self._patience)
+        served = (self._by_powers if self._simple else self._by_levels)(np.append(shifts, 0.0))
+        # A long tail's mass is taken from the same sum, or its rounding would shift every value.
+        served, mass = served[:-1], served[-1].real if self._positions.tail else self._mass
+        wait = (mass - served) / (shifts + self._patience)
         own = self._service.initial @ self._own.solve(shifts, np.ones((self._service.size, 1)))
         rows = np.array([wait, wait + (served + self._immediate) * own])
         return rows * (1.0 + shifts) if discrete else rows
@@ -168,9 +170,12 @@ class Line:
         if self._positions.tail:
             start, triangle, emit = self._modes
             flows = emit @ rest
+            # 1 − gap without a subtraction, whose rounding a long tail would magnify.
+            staying = self._staying.solve(shifts, np.ones((len(rest), 1)))
+            lack = shifts * (dense(self._departures.start)[0] @ staying)
             for k in range(len(start) - 1, -1, -1):
                 flows[k] += gap * (triangle[k, k + 1 :] @ flows[k + 1 :])
-                flows[k] /= 1.0 - triangle[k, k] * gap
+                flows[k] /= (1.0 - triangle[k, k]) + triangle[k, k] * lack
             served = start @ flows
         for last in range(len(head), 0, -stride):
             rows = head[max(last - stride, 0) : last]

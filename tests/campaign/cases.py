@@ -4,6 +4,7 @@ import numpy as np
 
 from tests.campaign import models, parts
 from tests.campaign.draw import Draw
+from tests.campaign.means import MEANS
 
 _CHAINS = ("qbd", "mg1", "gim1")
 _PERCENTILES = [10, 50, 90, 99, 99.999]
@@ -22,6 +23,8 @@ _NAMED = (
 def _variants(draw, model, analysis):
     """Options that must not change the answer."""
     kind, methods = model["kind"], list(_NAMED)
+    if analysis["kind"] == "transient":
+        return [] if "method" in analysis else [{"means": means} for means in MEANS]
     if kind == "lattice_walk":
         return [{"method": "lattice_path"}, {"method": "power_series"}]
     if kind in ("queue", "state_dependent_queue"):
@@ -66,6 +69,11 @@ def _matrices(draw):
     load = draw.pick(draw.load(), draw.load(), 1.0, 1.0001, 1.5, 1e3)
     draw.hard |= 1.0 <= load < 1.1
     size = draw.whole(129, 150) if draw.chance(0.05) else None
+    if draw.chance(0.1):
+        arrivals = draw.arrivals(draw.unit)
+        mean = load / parts.stream(arrivals).rate
+        service = {"kind": "erlang", "phases": draw.whole(1, 3), "mean": mean}
+        return {"kind": "queue", "arrivals": arrivals, "service": service}, {"kind": "matrices"}
     return models.chain(draw, draw.pick(*_CHAINS), load, size), {"kind": "matrices"}
 
 
@@ -94,7 +102,9 @@ def _transient(make, erlangized=False):
         else:
             service = parts.law(model["service"])
             discrete, unit = service.discrete, service.mean
-        longest = draw.pick(3, 30, 30 if erlangized else 1000, 30 if erlangized else 1e9)
+        longest = draw.pick(
+            3, 30, 30 if erlangized else draw.pick(300, 3000), 30 if erlangized else 1e9
+        )
         at = [longest * share for share in (1.0, 0.4, draw.pick(0.0, 1e-3, 0.1))]
         if count != "time" or discrete:
             at = [int(t) + (count != "time") for t in at]
@@ -103,7 +113,7 @@ def _transient(make, erlangized=False):
         top = model.get("capacity", 40)
         if "levels" in model and "up" not in model["levels"][-1]:
             top = len(model["levels"]) - 1
-        level = min(draw.pick(0, 1, 3, 12), top)
+        level = min(draw.pick(0, 1, 3, 12, 40), top)
         start = draw.pick({"level": level}, {"level": level, "phase": 0}, {"levels_up_to": level})
         analysis = {"kind": "transient", "count": count, "at": at, "start": start}
         if count == "marks":
@@ -117,6 +127,17 @@ def _transient(make, erlangized=False):
 
 def _anything(draw, load):
     return draw.pick(_any_chain, models.queue, models.slotted)(draw, load)
+
+
+def _heavy_load(draw):
+    """Single servers whose delays have a closed form, which the reference takes in mpmath."""
+    load, draw.hard = draw.pick(0.99, 0.999, 0.9999), True
+    arrivals = {"kind": "poisson", "rate": draw.unit}
+    if draw.chance(0.6):
+        arrivals["batch_sizes"] = draw.weights(draw.whole(2, 4)).tolist()
+    service = draw.law(load / parts.stream(arrivals).rate)
+    model = {"kind": "queue", "arrivals": arrivals, "service": service}
+    return model, {"kind": "stationary"} | _listing(draw, model)
 
 
 FAMILIES = {
@@ -137,6 +158,12 @@ FAMILIES = {
     "transient_queue": _transient(models.queue),
     "transient_slotted": _transient(models.slotted),
     "erlangization": _transient(_anything, erlangized=True),
+    "heavy_load": _heavy_load,
+    "large_transient": _transient(
+        lambda draw, load: draw.pick(
+            _any_chain(draw, load, draw.whole(8, 19)), models.queue(draw, load, large=True)
+        )
+    ),
     "large_chain": _stationary(lambda draw: _any_chain(draw, size=draw.whole(129, 150))),
     "large_queue": _stationary(lambda draw: models.queue(draw, large=True)),
 }
@@ -151,5 +178,4 @@ def case(seed):
     """The model, its analysis, and the options to add to that analysis, first of all none."""
     draw = Draw(seed)
     model, analysis = FAMILIES[family(seed)](draw)
-    named = [] if analysis["kind"] == "transient" else _variants(draw, model, analysis)
-    return model, analysis, [{}, *named]
+    return model, analysis, [{}, *_variants(draw, model, analysis)]

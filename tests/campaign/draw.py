@@ -25,6 +25,7 @@ class Draw:
 
     def load(self):
         load = self.pick(1e-6, 1e-3, 0.1, 0.3, 0.5, 0.5, 0.7, 0.8, 0.9, 0.99, 0.9999)
+        load = self.pick(1.0, 1.3) if self.chance(0.03) else load
         self.hard |= load > 0.9
         return load
 
@@ -127,7 +128,7 @@ class Draw:
 
     def _batched(self, spec, batches):
         if spec["kind"] != "bmap" and self.chance(batches):
-            spec["batch_sizes"] = self.weights(self.whole(2, 4)).tolist()
+            spec["batch_sizes"] = self.weights(self.pick(2, 2, 3, 4, 9)).tolist()
         return spec
 
     def arrivals(self, rate, batches=0.3):

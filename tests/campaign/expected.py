@@ -5,7 +5,7 @@ from contextlib import suppress
 import mpmath
 import numpy as np
 
-from tests.campaign import steady, transient
+from tests.campaign import steady, transient, workload
 from tests.campaign.chain_rules import Blocks
 from tests.campaign.markov import OutOfReach
 from tests.campaign.parts import array
@@ -97,14 +97,17 @@ def _queue(name, view, law, times, servers):
             wanted["abandon_probability"] = view.crew.patience * queued / taken
         if taken and not law.far:
             job = Tagged(view.crew, immediate, waiting)
-            moments = job.moments()
+        elif taken and workload.applies(view):
+            job = workload.Workload(view)
+        moments = job and job.moments()
     if taken:
         wanted["loss_probability"] = lost / (lost + taken)
 
     def compare(result):
         found = result[name] if name else result
         for key, value in wanted.items():
-            yield f"{name}/{key}", error(found[key], value)
+            cut = result["diagnostics"]["truncation_error"] * (key == "loss_probability")
+            yield f"{name}/{key}", error(found[key], value, 1e-270 + 1e8 * cut)
         yield from count_errors(f"{name}/in_system", found["in_system"], law, view.count)
         if not taken:
             return
@@ -161,17 +164,21 @@ def _matrices(rules):
     down, local, up = steady.middle_group(rates, head, group)
     size, (passage, ratio) = group // rules.span, _fundamental(down, local, up)
     wanted = {"G": passage[:size, -size:], "R": ratio[-size:, :size]}
-    if rules.model["kind"] == "gim1":
-        back = sum(
-            np.linalg.matrix_power(wanted["R"], k) @ array(block)
-            for k, block in enumerate(rules.model["down"], 1)
-        )
+    lowest, highest = np.hstack([local, up])[:size], np.hstack([down, local])[-size:]
+    rises = np.split(lowest, 2 * rules.span, axis=1)
+    drops = np.split(highest, 2 * rules.span, axis=1)[::-1]
+    if any(block.any() for block in drops[2:]):
+        back = sum(np.linalg.matrix_power(wanted["R"], k) @ b for k, b in enumerate(drops))
     else:
-        ups = rules.model["up"] if rules.model["kind"] == "mg1" else [up]
-        back = sum(array(b) @ np.linalg.matrix_power(wanted["G"], k) for k, b in enumerate(ups, 1))
-    wanted["U"] = array(rules.model["local"]) + back
-    rates = abs(np.diag(array(rules.model["local"])) - rules.discrete)[:, None]
-    floors = {"G": 1e-3, "R": 1e-3 * wanted["R"].max() or 1.0, "U": 1e-3 * rates}
+        back = sum(b @ np.linalg.matrix_power(wanted["G"], k) for k, b in enumerate(rises))
+    totals = np.hstack([down, local, up])[:size]
+    wanted["U"] = back + np.diag(rules.discrete - totals.sum(axis=1))
+    rates = (totals.sum(axis=1) - np.diag(local)[:size])[:, None]
+    floors = {
+        "G": 1e-3,
+        "R": 1e-3 * wanted["R"].max() or 1.0,
+        "U": 1e-3 * (rules.discrete or rates),
+    }
 
     def compare(result):
         for name in "GRU":
@@ -219,6 +226,19 @@ def _wait(found, view, law, times):
     if immediate + sum(waiting.values()) > 1e-3:
         job = Tagged(view.crew, immediate, waiting)
         yield from delay_errors("/wait", found, job, job.moments()["wait"], times, 0.1)
+
+
+def _numbers(value):
+    if isinstance(value, dict):
+        value = [part for name, part in value.items() if name != "U"]
+    if isinstance(value, list):
+        return [number for part in value for number in _numbers(part)]
+    return [value] if isinstance(value, float) else []
+
+
+def plausibility(result):
+    """What can be said without a reference: every number is finite and not negative."""
+    yield "/", 1.0 * (not all(0 <= number < np.inf for number in _numbers(result)))
 
 
 def reference(model, analysis):

@@ -35,6 +35,11 @@ def _repeating(draw, size, drops, rises, load):
     for first, count in ((0, drops), (drops, rises)):
         if count > 1 and draw.chance(0.3):
             blocks[first : first + count] = [blocks[first] * w for w in draw.weights(count)]
+    if size > 1 and draw.chance(0.25):
+        # The phases from `cut` on are never left, and those before it perhaps not either.
+        cut, kept = draw.whole(1, size - 1), np.ones((size, size))
+        kept[cut:, :cut], kept[:cut, cut:] = 0.0, draw.pick(0.0, 1.0, 1e-6)
+        local, blocks = local * kept, [block * kept for block in blocks]
     downs, ups, local = np.array(blocks[:drops]), np.array(blocks[drops:]), parts.hollow(local)
     for _ in range(12):
         phases, loads = local + sum(downs) + sum(ups), []
@@ -57,7 +62,7 @@ def _repeating(draw, size, drops, rises, load):
             local += parts.hollow(sum(longer)) * (1 - share) * (share > 0.5)
             longer *= share
         else:
-            ups *= np.clip(load / max(loads), 1e-7, 1e7)
+            ups *= np.clip(load / max(loads), 1e-7, 10.0)
     return downs, local, ups
 
 
@@ -73,7 +78,7 @@ def _finished(draw, levels, discrete):
 
 def chain(draw, kind, load=None, size=None):
     size, time = size or draw.whole(1, 6), draw.pick("continuous", "discrete")
-    jumps = draw.whole(1, 4 if size < 20 else 2)
+    jumps = draw.pick(1, 2, 2, 3, 4, 12) if size < 20 else draw.whole(1, 2)
     drops, rises = jumps if kind == "gim1" else 1, jumps if kind == "mg1" else 1
     downs, local, ups = _repeating(draw, size, drops, rises, load or draw.load())
     first = draw.pick(size, draw.whole(1, 4))
@@ -82,7 +87,7 @@ def chain(draw, kind, load=None, size=None):
     back = [sum(downs[k:]) @ landing for k in range(drops)]
     out = [
         draw.pattern(first, size) * draw.rates()
-        for _ in range(draw.whole(1, rises + (kind == "mg1")))
+        for _ in range(draw.whole(1, rises + 2 * (kind == "mg1")))
     ]
     out[0][-1, -1] += draw.rates()
     within = draw.mixing(first)
@@ -208,6 +213,8 @@ def priority(draw):
     high, low, _ = parts.classes(arrivals)
     size = draw.pick(1, None)
     room = {"high_capacity": draw.pick(1, 2, 5, 20)} if draw.chance(0.65) else {}
+    if room and draw.chance(0.15):
+        load, share = 2.0, 1 - 1e-3  # The high class is overloaded, and loses the excess.
     return room | {
         "kind": "priority_queue",
         "arrivals": arrivals,

@@ -60,6 +60,8 @@ class View:
     met: Callable | None = None
     service_mean: float | None = None
     """For a preempted queue, whose wait is its response less this."""
+    source: parts.Stream | None = None
+    """The arrivals, where they depend on nothing else."""
 
 
 def _offers(stream, phase):
@@ -113,6 +115,7 @@ class Station:
             return [] if self._stopped(state) else _offers(self.stream, state[1])
 
         view = View(lambda s: s[0], offers, lambda s: len(s[2]), self.room, self.crew, self._met)
+        view.source = self.stream
         return {"": view}
 
 

@@ -134,9 +134,14 @@ def _matrix_geometric(rules):
     states += shifted([groups] * size) + shifted(groups + distance)
     chances = np.concatenate([*chances, mass - once / distance, once / distance])
 
+    squares = [ratio]
+
     def far(level):
-        j = (level - group[0][0]) // span
-        row = vector[head:] @ np.linalg.matrix_power(ratio, j)
+        j, row = (level - group[0][0]) // span, vector[head:]
+        while len(squares) < j.bit_length():
+            squares.append(squares[-1] @ squares[-1])
+        for bit, square in enumerate(squares):
+            row = row @ square if j >> bit & 1 else row
         both = np.append(plain(row), plain(row @ ratio @ total))
         return shifted([j] * size) + shifted([j + 1] * size), both / chances.sum()
 

@@ -1,17 +1,20 @@
 """Solve each case, and judge the answer or the refusal by its reference."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import process_time
 
 import solvers
 from solvers.errors import SojournError
 from tests.campaign.cases import case
-from tests.campaign.expected import reference
+from tests.campaign.expected import plausibility, reference
 from tests.campaign.markov import NoAnswer, OutOfReach
+from tests.campaign.means import steered
 
 TOLERANCE = 1e-8
 _SECONDS = 20.0
+_EXCUSES = ("too_large", "unstable", "invalid_request")
+"""Refusals that only a reference could judge."""
 
 
 @dataclass
@@ -32,11 +35,11 @@ def _stated(diagnostics):
     return 10 * max((float(match[1]) for match in found if match), default=0.0)
 
 
-def _refused(refusal, options, codes, named):
+def _refused(refusal, options, codes, asked):
     allowed = set(codes)
-    if named:
+    if {"method", "route"} & asked.keys():
         allowed |= {"method_not_applicable"}
-    if options:
+    if {"method", "route"} & options.keys():
         allowed |= {"not_converged", "too_large"}
     if refusal.code in allowed:
         return Verdict(options, refusal.code, refusal.detail)
@@ -44,11 +47,12 @@ def _refused(refusal, options, codes, named):
 
 
 def _judged(model, analysis, options, codes, compare):
-    started = process_time()
+    started, asked = process_time(), analysis | options
     try:
-        result = solvers.solve({"model": model, "analysis": analysis | options}).model_dump()
+        with steered(asked.pop("means", None)):
+            result = solvers.solve({"model": model, "analysis": asked}).model_dump()
     except SojournError as refusal:
-        return _refused(refusal, options, codes, bool(options) or "method" in analysis)
+        return _refused(refusal, options, codes, asked)
     except Exception as crash:
         return Verdict(options, "fault", f"raised {crash!r}")
     diagnostics = result["diagnostics"]
@@ -73,7 +77,9 @@ def judge(model, analysis, variants=({},)):
     except NoAnswer as reason:
         codes = reason.args
     except OutOfReach:
-        return [Verdict({}, "unchecked")]
+        verdict = _judged(model, analysis, {}, (), plausibility)
+        excused = verdict.outcome != "fault" or verdict.detail.startswith(_EXCUSES)
+        return [replace(verdict, outcome="unchecked") if excused else verdict]
     verdicts = [_judged(model, analysis, options, codes, compare) for options in variants]
     for verdict in verdicts:
         verdict.means = means
