@@ -1,0 +1,99 @@
+// Charts, drawn by Plotly in the page's colours. The library loads while the numbers are read.
+
+import { el } from "./dom.js";
+import { percent } from "./format.js";
+
+const library = new Promise((resolve) => {
+  const script = el("script", { src: "static/plotly.min.js" });
+  script.addEventListener("load", () => resolve(window.Plotly));
+  script.addEventListener("error", () => resolve(null));
+  document.head.append(script);
+});
+const drawers = new Map();
+const resized = new ResizeObserver((entries) => entries.forEach(({ target }) => drawers.get(target)?.()));
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => drawers.forEach((draw) => draw()));
+
+/** Plotly reads tags and entities in its labels. */
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function theme() {
+  const style = getComputedStyle(document.body);
+  const read = (name) => style.getPropertyValue(`--${name}`).trim();
+  const names = ["ink", "muted", "rule", "card", "bad", "tint", "accent"];
+  return {
+    ...Object.fromEntries(names.map((name) => [name, read(name)])),
+    series: read("series").split(" "),
+    family: style.fontFamily,
+  };
+}
+
+function axis({ title, log, share, whole, ...rest }, colours) {
+  const ticks = [0, 1, 2, 3, 4].map((power) => 10 ** -power);
+  return {
+    title: { text: plain(title), standoff: 8 },
+    type: log ? "log" : "linear",
+    gridcolor: colours.rule,
+    linecolor: colours.rule,
+    zeroline: false,
+    automargin: true,
+    fixedrange: true,
+    exponentformat: "e",
+    hoverformat: share ? ".3~p" : ".4~g",
+    ...(share && (log ? { tickvals: ticks, ticktext: ticks.map(percent) } : { tickformat: "~p" })),
+    ...(log && !share && { dtick: "D2", tickformat: "~g", minorloglabels: "complete" }),
+    ...(whole && { dtick: 1 }),
+    ...rest,
+  };
+}
+
+function layout({ x, y, traces, limits = [] }, colours, width) {
+  return {
+    width,
+    height: 310,
+    margin: { l: 50, r: 12, t: 8, b: 42 },
+    paper_bgcolor: colours.card,
+    plot_bgcolor: colours.card,
+    colorway: colours.series,
+    font: { family: colours.family, size: 12, color: colours.muted },
+    xaxis: axis({ showgrid: false, showline: true, ...x }, colours),
+    yaxis: axis(y, colours),
+    showlegend: traces.filter((trace) => trace.showlegend !== false).length > 1,
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { color: colours.ink } },
+    hoverlabel: { namelength: -1 },
+    dragmode: false,
+    barmode: "group",
+    shapes: limits.map(({ value, text }) => ({
+      type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value,
+      line: { color: colours.bad, width: 1.5, dash: "dash" },
+      label: { text: plain(text), textposition: "start", yanchor: "bottom", font: { color: colours.bad } },
+    })),
+  };
+}
+
+/**
+ * A figure. `describe(colours)` gives `{traces, x, y, limits}`, and is asked again when the size
+ * or the colours change.
+ */
+export function chart(title, describe, note) {
+  const plot = el("div", { class: "plot", role: "img", "aria-label": `Chart: ${title}` });
+  drawers.set(plot, async () => {
+    const Plotly = await library;
+    if (!Plotly) return plot.replaceChildren("The charts did not load. Reload the page to try again.");
+    if (!plot.isConnected) {
+      drawers.delete(plot);
+      resized.unobserve(plot);
+      return Plotly.purge(plot);
+    }
+    const colours = theme();
+    const spec = describe(colours);
+    const traces = spec.traces.map((trace) => ({ ...trace, name: plain(trace.name ?? "") }));
+    await Plotly.react(plot, traces, layout(spec, colours, plot.clientWidth), { displayModeBar: false });
+  });
+  resized.observe(plot);
+  return el("figure", { class: "card" },
+    el("figcaption", {}, title), plot, note && el("p", { class: "note" }, note));
+}
+
+export const line = (name, x, y, style = {}) => ({
+  name, x, y, mode: x.length > 30 ? "lines" : "lines+markers", marker: { size: 5 }, line: style,
+});

@@ -1,0 +1,124 @@
+// The plain fields of a queue. An edit rewrites its own part of the request, and no other.
+
+import { byId, el } from "../dom.js";
+import { capitalized, rounded } from "../format.js";
+import { isShare, label } from "../labels.js";
+import { arrivalsOf, described, lawOf, plainArrivals, plainLaw } from "./parts.js";
+import { MEASURES, QUESTIONS, recognized, saturation } from "./questions.js";
+
+const PARTS = {
+  arrivals: { fields: ["rate", "burstiness", "decay"], plain: plainArrivals, build: arrivalsOf },
+  service: { fields: ["mean", "variability"], plain: plainLaw, build: lawOf },
+};
+const STATION = {
+  servers: (servers) => ({ servers }),
+  room: (capacity) => ({ capacity }),
+  patience: (mean) => ({ patience: mean === undefined ? mean : { kind: "exponential", mean } }),
+};
+const ASKING = ["measure", "limit", "highest", "backlog", "horizon"];
+const question = byId("question");
+let request;
+
+/** Text that is no number stays text, and the API says what is wrong with it. */
+function valueOf(id) {
+  const text = byId(id).value.trim();
+  if (text === "") return undefined;
+  const value = text.endsWith("%") ? rounded(text.slice(0, -1) / 100, 12) : Number(text);
+  return Number.isFinite(value) ? value : text;
+}
+
+const valuesOf = (ids) => Object.fromEntries(ids.map((id) => [id, valueOf(id)]));
+const show = (id, shown) => (byId(id).closest(".field").hidden = !shown);
+
+function put(values) {
+  for (const [id, value] of Object.entries(values)) {
+    byId(id).value = typeof value === "object" ? (value && JSON.stringify(value)) : (value ?? "");
+  }
+}
+
+function fillPart(name) {
+  const { fields, plain } = PARTS[name];
+  const values = plain(request.model[name]);
+  for (const id of fields) {
+    put({ [id]: values?.[id] });
+    show(id, values);
+  }
+  const custom = byId(`${name}-custom`);
+  custom.hidden = Boolean(values);
+  custom.firstElementChild.textContent = described(request.model[name]);
+}
+
+function showWhatApplies() {
+  const asked = QUESTIONS[question.value];
+  for (const id of ASKING) show(id, asked?.fields.includes(id));
+  const hasRate = byId("arrivals-custom").hidden || request.model.arrivals?.rate;
+  for (const option of question.options) {
+    option.disabled = Boolean(QUESTIONS[option.value]?.needsRate) && !hasRate;
+  }
+  byId("decay").disabled = !(valueOf("burstiness") > 1);
+  byId("limit").placeholder = isShare(byId("measure").value) ? "Such as 0.01 or 1%" : "A time";
+}
+
+function suggestions(model) {
+  const serviceTime = (Number(model.servers) || 1) / saturation(model);
+  const backlog = 10 * (Number(model.servers) || 1);
+  return {
+    measure: MEASURES[0],
+    limit: rounded(serviceTime, 2),
+    highest: rounded(0.95 * saturation(model), 3),
+    backlog: Math.min(backlog, Number(model.capacity) || backlog),
+    horizon: rounded(100 * serviceTime, 2),
+  };
+}
+
+function edited(id) {
+  const { model } = request;
+  for (const [name, { fields, build }] of Object.entries(PARTS)) {
+    if (fields.includes(id)) model[name] = build(valuesOf(fields));
+  }
+  if (id in STATION) Object.assign(model, STATION[id](valueOf(id)));
+  if (id === "question") {
+    const { measure, limit, ...others } = suggestions(model);
+    put(others);
+  }
+  const asked = QUESTIONS[question.value];
+  // A question with `covers` may hold more than its fields show, and does not depend on the model.
+  if (asked && (id === "question" || asked.fields.includes(id) || !asked.covers)) {
+    request.analysis = asked.build(valuesOf(asked.fields), model);
+    question.querySelector("[value=custom]").hidden = true;
+  }
+  showWhatApplies();
+}
+
+export const canHold = (candidate) => candidate?.model?.kind === "queue";
+export const readFields = () => JSON.stringify(request);
+
+export function fillFields(given) {
+  request = structuredClone(given);
+  const { model } = request;
+  const analysis = request.analysis ?? {};
+  Object.keys(PARTS).forEach(fillPart);
+  put({ servers: model.servers, room: model.capacity, patience: plainLaw(model.patience)?.mean });
+  const name = recognized(analysis, model);
+  put({ ...suggestions(model), ...QUESTIONS[name]?.read(analysis, model) });
+  question.value = name ?? "custom";
+  question.querySelector("[value=custom]").hidden = Boolean(name);
+  showWhatApplies();
+}
+
+question.append(
+  ...Object.entries(QUESTIONS).map(([value, { title }]) => el("option", { value }, title)),
+  el("option", { value: "custom" }, "The analysis given in the JSON"),
+);
+byId("measure").append(...MEASURES.map((value) => el("option", { value }, capitalized(label(value)))));
+byId("fields").addEventListener("input", (event) => edited(event.target.id));
+
+for (const [name, { fields, build }] of Object.entries(PARTS)) {
+  byId(`${name}-custom`).lastElementChild.addEventListener("click", () => {
+    const { rate, mean, scv, decay } = request.model[name] ?? {};
+    request.model[name] = build({ rate, mean, decay, burstiness: scv, variability: scv });
+    fillPart(name);
+    byId(fields[0]).dispatchEvent(new Event("input", { bubbles: true }));
+    byId(fields[0]).focus();
+  });
+}

@@ -1,0 +1,38 @@
+// The pieces that every view is made of.
+
+import { el } from "../dom.js";
+import { number } from "../format.js";
+
+const MOST_ROWS = 300;
+
+export const card = (...children) => el("section", { class: "card" }, children);
+export const titled = (title, ...children) => card(el("h3", {}, title), children);
+export const note = (...children) => el("p", { class: "note" }, children);
+export const charts = (...figures) => el("div", { class: "charts" }, figures);
+
+/** The card that opens an answer. */
+export const headline = (title, lead, ...children) =>
+  card(el("h2", {}, title), lead && el("p", { class: "lead" }, lead), children);
+
+/** Each item is `[label, value]`, or `[label, value, a smaller line]`. */
+export const tiles = (items) =>
+  el("dl", { class: "tiles" }, items.filter(Boolean).map(([name, value, beside]) =>
+    el("div", { class: "tile" },
+      el("dt", {}, name),
+      el("dd", { class: "value" }, value),
+      beside && el("dd", { class: "beside" }, beside))));
+
+/** A row's first cell heads it. A cell is text, or a finished `td`. */
+export function table(name, head, rows) {
+  const cell = (content) => (content instanceof Node ? content : el("td", {}, content));
+  const body = rows.slice(0, MOST_ROWS).map(([first, ...rest]) =>
+    el("tr", {}, el("th", { scope: "row" }, first), rest.map(cell)));
+  return [
+    el("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": name },
+      el("table", {},
+        el("thead", {}, el("tr", {}, head.map((text) => el("th", { scope: "col" }, text)))),
+        el("tbody", {}, body))),
+    rows.length > MOST_ROWS &&
+      note(`These are the first ${MOST_ROWS} of ${number(rows.length)} rows. The downloads have all.`),
+  ];
+}

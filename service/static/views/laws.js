@@ -1,0 +1,57 @@
+// Counts and delays: their distribution as a chart, and their statistics as a table.
+
+import { chart } from "../charts.js";
+import { number, percent, ranks } from "../format.js";
+import { table } from "./blocks.js";
+
+const SHOWN = 0.995;
+const MOST_BARS = 150;
+
+/** The levels that hold nearly all of the probability, as `{x, y}`. */
+export function bulk({ distribution }) {
+  const [x, y] = [[], []];
+  let sum = 0;
+  for (const [level, probability] of distribution.entries()) {
+    sum += probability;
+    if (sum > 1e-5 || distribution.length < 30) {
+      x.push(level);
+      y.push(probability);
+    }
+    if (sum > SHOWN && level >= 8) break;
+  }
+  return { x, y };
+}
+
+/** `other` is `{name, count}`, drawn as a dotted line for comparison. */
+export function distributionChart(title, axisTitle, count, other) {
+  const points = bulk(count);
+  const look = points.x.length > MOST_BARS ? { mode: "lines", fill: "tozeroy" } : { type: "bar" };
+  const describe = ({ muted }) => ({
+    traces: [
+      { name: "This model", ...points, ...look },
+      other && { name: other.name, ...bulk(other.count), mode: "lines", line: { color: muted, dash: "dot" } },
+    ].filter(Boolean),
+    x: { title: axisTitle, whole: points.x.length < 12 && !other },
+    y: { title: "Probability", share: true, rangemode: "tozero" },
+  });
+  const unlisted = count.tail_mass > 1 - SHOWN;
+  return chart(title, describe, unlisted && `${percent(count.tail_mass)} lies beyond the listed levels.`);
+}
+
+/** `laws` is a list of `[name, count or delay]`; those that are missing are left out. */
+export function statistics(title, laws, corner = "Measure") {
+  const known = laws.filter(([, law]) => law);
+  const keys = ranks(known.find(([, law]) => law.percentiles)?.[1].percentiles).slice(-12);
+  return table(title, [corner, "Mean", "Std. dev.", ...keys.map((key) => `p${key}`)],
+    known.map(([name, law]) => [
+      name,
+      ...[law.mean, law.std, ...keys.map((key) => law.percentiles?.[key])].map((value) => number(value)),
+    ]));
+}
+
+/** p50, p95 and p99 where the result has them, and otherwise its three highest percentiles. */
+export function leadingRanks({ percentiles }) {
+  const keys = ranks(percentiles).filter((key) => percentiles[key] != null);
+  const usual = ["50", "95", "99"];
+  return usual.every((key) => keys.includes(key)) ? usual : keys.slice(-3);
+}

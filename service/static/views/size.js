@@ -1,0 +1,72 @@
+// The value that meets the targets, the search for it, and the answer at that value.
+
+import { chart, line } from "../charts.js";
+import { el, prose } from "../dom.js";
+import { capitalized, counted, number } from "../format.js";
+import { isShare, label, measured } from "../labels.js";
+import { withValue } from "../pointer.js";
+import { charts, headline, table, tiles, titled } from "./blocks.js";
+
+const MOST_CHARTS = 6;
+
+const bounds = ({ measure, at_most, at_least }) =>
+  [["at least", at_least], ["at most", at_most]]
+    .filter(([, value]) => value != null)
+    .map(([words, value]) => ({ value, words: `${words} ${measured(measure, value)}` }));
+const demand = (target) => bounds(target).map(({ words }) => words).join(" and ");
+
+function searchChart({ value, tried }, path, target, index) {
+  const trials = tried.filter((trial) => trial.measures?.[index] != null);
+  const [x, y] = [trials.map((trial) => trial.value), trials.map((trial) => trial.measures[index])];
+  const limits = bounds(target).map(({ value, words }) => ({ value, text: `Target: ${words}` }));
+  const levels = limits.map((limit) => limit.value);
+  // Trials near saturation can be far above the target, and would flatten the rest.
+  const top = 1.1 * Math.min(Math.max(...y, ...levels), 8 * Math.max(...levels, y[x.indexOf(value)]));
+  const name = capitalized(label(target.measure));
+  return chart(`${name} against the target`, ({ series }) => ({
+    traces: [
+      line("Tried", x, y),
+      { name: "Answer", x: [value], y: [y[x.indexOf(value)]], mode: "markers", marker: { size: 13, color: series[2] } },
+    ],
+    x: { title: capitalized(label(path)), whole: x.every(Number.isInteger) && x.at(-1) - x[0] < 12 },
+    y: { title: name, share: isShare(target.measure), ...(top > 0 && { range: [-0.03 * top, top] }) },
+    limits,
+  }));
+}
+
+export function sizeView(result, context, view) {
+  const { model, analysis } = context.request;
+  const { path, targets, goal = "smallest" } = analysis;
+  const found = result.tried.find((trial) => trial.value === result.value);
+  const value = number(result.value, 5);
+  const met = `the target${targets.length > 1 ? "s" : ""}`;
+  const title = path === "/servers" && goal === "smallest"
+    ? `${counted(result.value, "server")} ${result.value === 1 ? "meets" : "meet"} ${met}`
+    : `The ${goal} ${label(path)} that meets ${met} is ${value}`;
+  const atEdge = result.value === analysis.range[goal === "smallest" ? 0 : 1];
+  const row = (trial) => [
+    number(trial.value, 7),
+    trial.met ? "Yes" : "No",
+    ...(trial.error
+      ? [el("td", { colspan: targets.length }, trial.error.code === "unstable" ? "No steady state" : prose(trial.error.detail))]
+      : trial.measures.map((measure, i) => measured(targets[i].measure, measure))),
+  ];
+  const names = targets.map(({ measure }) => capitalized(label(measure)));
+  const request = { model: withValue(model, path, result.value), analysis: analysis.analysis };
+  return [
+    headline(title, `Searched from ${analysis.range.map((end) => number(end, 5)).join(" to ")}.` +
+      (atEdge ? " The answer is at the end of that range." : ""),
+    tiles([
+      [capitalized(label(path)), value],
+      ...targets.map((target, i) => [
+        names[i], measured(target.measure, found?.measures?.[i]), `Target: ${demand(target)}`,
+      ]),
+    ])),
+    charts(
+      targets.slice(0, MOST_CHARTS).map((target, i) => searchChart(result, path, target, i)),
+      titled("Values tried",
+        table("Values tried", [capitalized(label(path)), "Met", ...names], result.tried.map(row)))),
+    el("h3", {}, `With ${label(path)} set to ${value}`),
+    view(result.result, { ...context, request }),
+  ];
+}

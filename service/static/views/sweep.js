@@ -1,0 +1,65 @@
+// Measures over a grid: a chart for each measure, and a curve for each value of the other axes.
+
+import { chart, line } from "../charts.js";
+import { el, prose } from "../dom.js";
+import { capitalized, counted, number } from "../format.js";
+import { isShare, label, measured } from "../labels.js";
+import { charts, headline, note, table, titled } from "./blocks.js";
+
+const MOST_CHARTS = 8;
+const MOST_CURVES = 16;
+
+/** The points in groups that differ only on the axis `along`, by the groups' names. */
+function curves({ paths, points }, along) {
+  const groups = new Map();
+  for (const point of points) {
+    const name = paths
+      .flatMap((path, i) => (i === along ? [] : `${label(path)} ${number(point.values[i], 6)}`))
+      .join(", ");
+    if (!groups.has(name)) groups.set(name, []);
+    groups.get(name).push(point);
+  }
+  return [...groups].map(([name, group]) => [
+    capitalized(name),
+    group.sort((a, b) => a.values[along] - b.values[along]),
+  ]);
+}
+
+function summary({ measures, points }) {
+  const known = points.map((point) => point.measures?.[0]).filter((value) => value != null);
+  if (!known.length) return `No point of the sweep has a ${label(measures[0])}`;
+  known.sort((a, b) => a - b);
+  const [least, most] = [known[0], known.at(-1)].map((value) => measured(measures[0], value));
+  return `The ${label(measures[0])} ${least === most ? `is ${least}` : `ranges from ${least} to ${most}`}`;
+}
+
+export function sweepView(result) {
+  const { paths, measures, points } = result;
+  const lengths = paths.map((_, i) => new Set(points.map((point) => point.values[i])).size);
+  const along = lengths.lastIndexOf(Math.max(...lengths));
+  const groups = curves(result, along);
+  const failed = points.filter((point) => point.error).length;
+  const title = (pointer) => capitalized(label(pointer));
+
+  const figure = (measure, m) => chart(`${title(measure)} by ${label(paths[along])}`, () => ({
+    traces: groups.slice(0, MOST_CURVES).map(([name, group]) =>
+      line(name, group.map((point) => point.values[along]), group.map((point) => point.measures?.[m]))),
+    x: { title: title(paths[along]) },
+    y: { title: title(measure), share: isShare(measure), rangemode: "tozero" },
+  }));
+  const row = (point) => [
+    ...point.values.map((value) => number(value, 6)),
+    ...(point.error
+      ? [el("td", { colspan: measures.length }, prose(point.error.detail))]
+      : point.measures.map((value, m) => measured(measures[m], value))),
+  ];
+  return [
+    headline(summary(result),
+      `Over ${counted(points.length, "model")}, varying ${paths.map(label).join(" and ")}.`,
+      failed > 0 && el("p", { class: "caution" }, `No result for ${counted(failed, "point")}. The table says why.`),
+      (groups.length > MOST_CURVES || measures.length > MOST_CHARTS) &&
+        note(`The charts stop at ${MOST_CHARTS} measures and ${MOST_CURVES} curves.`)),
+    charts(measures.slice(0, MOST_CHARTS).map(figure)),
+    titled("Every point", table("Every point", [...paths, ...measures].map(title), points.map(row))),
+  ];
+}

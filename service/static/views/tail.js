@@ -1,0 +1,36 @@
+// The delays' tails on a log scale, from a request for many percentiles.
+
+import { chart } from "../charts.js";
+import { ranks, rounded } from "../format.js";
+
+const DECADES = 4;
+const PER_DECADE = 8;
+export const TAIL_PERCENTILES = [1, 5, 15].concat(
+  Array.from({ length: DECADES * PER_DECADE }, (_, i) =>
+    rounded(100 - rounded(100 * 10 ** (-(i + 1) / PER_DECADE), 3), 8)),
+);
+
+/** `atZero` is the chance of any delay at all. */
+function curve(name, { percentiles }, atZero, style) {
+  const keys = ranks(percentiles).filter((key) => percentiles[key] > 0);
+  if (!keys.length) return null;
+  const points = keys.map((key) => [percentiles[key], 1 - key / 100]);
+  if (atZero) points.unshift([0, atZero]);
+  return { name, x: points.map(([x]) => x), y: points.map(([, y]) => y), mode: "lines", line: style };
+}
+
+/** Null if no delay has percentiles. `poisson` is optional. */
+export function tailChart(title, queue, poisson) {
+  const curves = ({ series = [], muted }) => [
+    curve("Wait", queue.wait, queue.wait_probability, { color: series[0], width: 2.5 }),
+    curve("Response time", queue.response, 1, { color: series[1] }),
+    poisson && curve("Wait if Poisson", poisson.wait, poisson.wait_probability, { color: muted, dash: "dot" }),
+  ].filter(Boolean);
+  const names = curves({}).map(({ name }) => name);
+  if (!names.length) return null;
+  return chart(names.length > 1 ? title : `${title} (${names[0].toLowerCase()})`, (colours) => ({
+    traces: curves(colours),
+    x: { title: "Time", rangemode: "tozero" },
+    y: { title: "Share of jobs that take longer", log: true, share: true, range: [-DECADES - 0.05, 0.08] },
+  }));
+}
