@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.analyses.fit_arrivals import Candidate, Stream, arrival_candidates
+from solvers.analyses.fit_arrivals import Candidate, arrival_candidates
 from solvers.analyses.fit_choice import Contest, Model
 from solvers.analyses.fit_service import service_candidates
 from solvers.analyses.fit_waits import (
-    PATIENT,
     Jobs,
     Replay,
     predicted_wait,
@@ -22,12 +21,14 @@ from solvers.analyses.fit_waits import (
 from solvers.analyses.fit_warnings import warn_about_check, warn_about_log
 from solvers.analyses.point import guarded
 from solvers.context import Limits, Progress, report_progress, running, warn
+from solvers.errors import InvalidRequest
 from solvers.linalg.matrices import Array
 from solvers.logs.log import Log, read_log
 from solvers.specs.fit import Check, FitOptions, FitResult, Observed, read_options
 from solvers.specs.processes import ArrivalProcess, Distribution
 from solvers.specs.results import Diagnostics
 
+_MOST_OFFERED = 1e9
 _HEAVIEST_LOAD = 0.97
 """Past this load a replay says more about the log's length than about a steady state."""
 
@@ -96,11 +97,16 @@ def _observed(log: Log) -> Observed:
 
 def _fitted(log: Log, servers: list[int]) -> _Fitted:
     warn_about_log(log)
-    stream, candidates = arrival_candidates(log.instants, log.rate)
     if log.durations is None:
-        return _arrivals_alone(candidates)
+        return _arrivals_alone(arrival_candidates(log.instants, log.rate, 1)[1])
     jobs = Jobs(log.instants, log.durations, log.rate * float(log.durations.mean()))
-    return _with_service(jobs, stream, candidates, servers)
+    if jobs.offered > _MOST_OFFERED:
+        raise InvalidRequest(
+            f"These jobs would keep {jobs.offered:.3g} servers busy, so a unit is likely wrong. "
+            "Set `time_unit`, `duration_unit` or `duration_scale`.",
+            "",
+        )
+    return _with_service(jobs, log.rate, servers)
 
 
 def _arrivals_alone(candidates: list[Candidate]) -> _Fitted:
@@ -117,15 +123,15 @@ def _arrivals_alone(candidates: list[Candidate]) -> _Fitted:
     return _Fitted(best.spec, best.misfit, len(candidates))
 
 
-def _with_service(
-    jobs: Jobs, stream: Stream, candidates: list[Candidate], servers: list[int]
-) -> _Fitted:
+def _with_service(jobs: Jobs, rate: float, servers: list[int]) -> _Fitted:
     ladder, asked = jobs.ladder(), [jobs.replay(count) for count in servers]
     telling = [r for r in asked if r.load < _HEAVIEST_LOAD and r.wait > r.negligible]
     replays = sorted({*ladder, *telling}, key=lambda replay: replay.servers)
-    contest = Contest(stream, service_candidates(jobs.durations), replays)
+    stream, candidates = arrival_candidates(jobs.instants, rate, replays[-1].servers)
+    most = max([ladder[-1].servers, *servers])
+    contest = Contest(stream, service_candidates(jobs.durations), replays, most)
     model = contest.run(candidates)
-    _warn_about_service(model, contest, _scv(jobs.durations))
+    _warn_about_service(model, _scv(jobs.durations))
     checks = {replay: _check(model, replay) for replay in asked or ladder}
     waits = ((replay, check.predicted_mean_wait) for replay, check in checks.items())
     residual = root_mean_square([replay.error(w) for replay, w in waits if w is not None])
@@ -133,18 +139,19 @@ def _with_service(
     return _Fitted(model.arrivals.spec, residual, compared, model.service.spec, [*checks.values()])
 
 
-def _warn_about_service(model: Model, contest: Contest, scv: float) -> None:
+def _warn_about_service(model: Model, scv: float) -> None:
     law = station(model.arrivals.spec, model.service.spec, 1).service
     fitted = law.variance / law.mean**2
     if abs(logarithm((1.0 + fitted) / (1.0 + scv))) > logarithm(1.3):
-        cause = "to keep the model small"
-        if model.service is contest.laws[0] or model.service.phases >= contest.laws[0].phases:
-            cause = "because no small law came closer"
-        warn(f"`service` has an SCV of {fitted:.3g} where the durations have {scv:.3g}, {cause}.")
+        warn(
+            f"`service` has an SCV of {fitted:.3g} where the durations have {scv:.3g}: it is kept "
+            "to few phases so that the model stays solvable. Percentiles of the response time "
+            "suffer more from this than mean waits do."
+        )
 
 
 def _check(model: Model, replay: Replay) -> Check:
-    wait = predicted_wait(station(model.arrivals.spec, model.service.spec, replay.servers), PATIENT)
+    wait = predicted_wait(station(model.arrivals.spec, model.service.spec, replay.servers))
     warn_about_check(replay, wait)
     return Check(
         servers=replay.servers,

@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from solvers.analyses.fit_waits import PATIENT, predicted_wait, station
+from solvers.analyses.fit_waits import PATIENT, expected_seconds, predicted_wait, station
 from solvers.context import report_progress
 from solvers.linalg.matrices import Array
 from solvers.processes.fitting.modulated import Modulated, fit_modulated
@@ -62,13 +62,17 @@ def _stream(instants: Array, rate: float, sizes: list[float] | None = None) -> S
     return Stream(scaled, rate, measure(scaled), sizes)
 
 
-def _batches(instants: Array, rate: float) -> Stream | None:
+def _batches(instants: Array, rate: float, servers: int) -> Stream | None:
+    """The distinct instants, if many are shared and a model of that many servers can take it."""
     epochs, sizes = np.unique(instants, return_counts=True)
     if sizes.mean() < _TIED or sizes.max() > _LARGEST_BATCH or len(epochs) < 3:
         return None
-    return _stream(
-        epochs, rate / float(sizes.mean()), (np.bincount(sizes)[1:] / len(sizes)).tolist()
-    )
+    shares = (np.bincount(sizes)[1:] / len(sizes)).tolist()
+    trial = specs.Bursty(kind="bursty", rate=1.0, scv=2.0, batch_sizes=shares)
+    two_phases = specs.Erlang(kind="erlang", phases=2, mean=1.0)
+    if expected_seconds(station(trial, two_phases, servers)) > PATIENT / 4:
+        return None
+    return _stream(epochs, rate / float(sizes.mean()), shares)
 
 
 def modulated(shape: Modulated, stream: Stream) -> Candidate:
@@ -129,14 +133,16 @@ def judged(candidate: Candidate, jobs: Stream) -> Candidate:
 
 def _jobs_found(spec: specs.ArrivalProcess, duration: float) -> float:
     service = specs.Exponential(kind="exponential", mean=duration)
-    wait = predicted_wait(station(spec, service, 1), PATIENT)
+    wait = predicted_wait(station(spec, service, 1))
     return wait / duration if isinstance(wait, float) else float("nan")
 
 
-def arrival_candidates(instants: Array, rate: float) -> tuple[Stream, list[Candidate]]:
+def arrival_candidates(
+    instants: Array, rate: float, servers: int
+) -> tuple[Stream, list[Candidate]]:
     """The log's jobs as a stream, and the candidates with the best first."""
     jobs, found = _stream(instants, rate), []
-    for stream in filter(None, (_batches(instants, rate), jobs)):
+    for stream in filter(None, (_batches(instants, rate, servers), jobs)):
         for candidate in _family(stream):
             found.append(judged(candidate, jobs))
             report_progress(0.2 + 0.4 * len(found) / (len(found) + 3))

@@ -1,6 +1,6 @@
 """The choice among candidate models by the replay, and the tuning of the best."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import log
 
 import numpy as np
@@ -9,7 +9,6 @@ from solvers.analyses.fit_arrivals import Candidate, Stream, judged, modulated
 from solvers.analyses.fit_service import Law
 from solvers.analyses.fit_waits import (
     PATIENT,
-    QUICK,
     Replay,
     expected_seconds,
     predicted_wait,
@@ -22,6 +21,12 @@ from solvers.queues.servers import arrangements
 
 _PHASE_BUDGET = 300
 """A service law has over two phases only while a level of the chain stays within this."""
+_MANY_SERVERS = 16
+"""The budget is to hold for this many servers at least, since sizing will try more than the log."""
+_QUICK = 0.6
+_SECONDS = 6.0
+"""The estimated time for one solve of the contest, and for all of them."""
+_PARAMETER_PRICE = 0.009
 _AGREES = log(1.25)
 _UNSOLVED = log(4.0)
 """The error charged for a server count at which a model has no answer."""
@@ -43,15 +48,17 @@ class Model:
         return max(map(abs, self.errors.values()), default=0.0)
 
 
-@dataclass(eq=False)
 class Contest:
-    """Compares models at the server counts of `replays`, which rise."""
+    """Compares models at those of the rising `replays` that are quick to solve.
 
-    jobs: Stream
-    laws: list[Law]
-    replays: list[Replay]
-    models: list[Model] = field(default_factory=list)
-    _judging: list[Replay] = field(default_factory=list)
+    `servers` is the largest count at which the winner will be checked.
+    """
+
+    def __init__(self, jobs: Stream, laws: list[Law], replays: list[Replay], servers: int) -> None:
+        self._jobs, self._laws, self._replays, self._servers = jobs, laws, replays, servers
+        self._judging: list[Replay] = []
+        self._spent = 0.0
+        self.models: list[Model] = []
 
     @property
     def best(self) -> Model:
@@ -59,47 +66,59 @@ class Contest:
 
     def run(self, candidates: list[Candidate]) -> Model:
         first = candidates[0]
-        laws = self._affordable(first)
-        self._judging = self._quick_replays(first, laws[0])
-        if self._enter(first, laws[0]).worst > _AGREES:
-            for law in _rivals(laws):
+        laws = self._affordable(first, max(self._servers, _MANY_SERVERS))
+        queues = ((r, station(first.spec, laws[0].spec, r.servers)) for r in self._replays)
+        self._judging = [replay for replay, queue in queues if expected_seconds(queue) <= _QUICK]
+        self._enter(first, laws[0])
+        for law in _rivals(laws):
+            if self._open(_AGREES, 0.25):
                 self._enter(first, law)
-            for candidate in candidates[1:3]:
+        for candidate in candidates[1:3]:
+            if self._open(_AGREES, 0.5):
                 self._enter(candidate, self._law_for(candidate))
-        if self.best.worst > _AGREES:
+        if self._open(_AGREES):
             self._tune(candidates)
+        if self._open(2 * _AGREES):
+            self._try_more_phases()
         return self.best
 
-    def _affordable(self, candidate: Candidate) -> list[Law]:
+    def _open(self, error: float, share: float = 1.0) -> bool:
+        """Whether the best is off by more than `error`, with that share of the time not used up."""
+        return self.best.worst > error and self._spent < share * _SECONDS
+
+    def _affordable(self, candidate: Candidate, servers: int) -> list[Law]:
         """The laws that keep the chain small. Two phases may pass the budget, if they solve."""
-        least, most = self.replays[0].servers, self.replays[-1].servers
-        two = next(law for law in self.laws if law.phases == 2)
-        queue = station(candidate.spec, two.spec, least)
+        two = next(law for law in self._laws if law.phases == 2)
+        queue = station(candidate.spec, two.spec, self._replays[0].servers)
         phases = 2 if expected_seconds(queue) <= PATIENT / 2 else 1
         size = queue.arrivals.size * len(queue.arrivals.batches) ** (1 / 3)
         return [
             law
-            for law in self.laws
-            if law.phases <= phases or size * arrangements(most, law.phases) <= _PHASE_BUDGET
+            for law in self._laws
+            if law.phases <= phases or size * arrangements(servers, law.phases) <= _PHASE_BUDGET
         ]
 
     def _law_for(self, candidate: Candidate) -> Law:
-        laws = self._affordable(candidate)
+        laws = self._affordable(candidate, max(self._servers, _MANY_SERVERS))
         return self.best.service if self.best.service in laws else laws[0]
 
-    def _quick_replays(self, candidate: Candidate, law: Law) -> list[Replay]:
-        queues = ((r, station(candidate.spec, law.spec, r.servers)) for r in self.replays)
-        return [replay for replay, queue in queues if expected_seconds(queue) <= QUICK]
+    def _try_more_phases(self) -> None:
+        """Give up the room for many servers, and keep it only for the counts at hand."""
+        best = self.best
+        law = self._affordable(best.arrivals, self._servers)[0]
+        if law.phases > best.service.phases:
+            self._enter(best.arrivals, law)
 
     def _enter(self, candidate: Candidate, law: Law) -> Model:
         errors = {}
         for replay in self._judging:
-            wait = predicted_wait(station(candidate.spec, law.spec, replay.servers), 4 * QUICK)
-            if isinstance(wait, float):
+            queue = station(candidate.spec, law.spec, replay.servers)
+            self._spent += min(expected_seconds(queue), PATIENT)
+            if isinstance(wait := predicted_wait(queue), float):
                 errors[replay] = replay.error(wait)
         error = root_mean_square([errors.get(replay, _UNSOLVED) for replay in self._judging])
-        score = error + 0.5 * candidate.misfit + 0.015 * candidate.parameters**0.75 + law.demerit
-        self.models.append(Model(candidate, law, errors, score))
+        prior = 0.5 * candidate.misfit + _PARAMETER_PRICE * candidate.parameters + law.demerit
+        self.models.append(Model(candidate, law, errors, error + prior))
         report_progress(0.6 + 0.35 * len(self.models) / (len(self.models) + 4))
         return self.models[-1]
 
@@ -112,7 +131,7 @@ class Contest:
         if best.worst < 2 * _AGREES or not stream.can_modulate:
             return None
         candidate = next((c for c in candidates if c.shape), None) or judged(
-            modulated(fit_modulated(stream.instants, stream.signature, 3, 1), stream), self.jobs
+            modulated(fit_modulated(stream.instants, stream.signature, 3, 1), stream), self._jobs
         )
         return self._enter(candidate, self._law_for(candidate))
 
@@ -120,13 +139,18 @@ class Contest:
         """Refit the arrivals, asking at each replay's load for the change that its wait needs."""
         model, damping = self._tunable(candidates), 0.8
         for _ in range(_ROUNDS):
-            if not model or not model.arrivals.shape or model.worst < _AGREES / 2:
+            if (
+                not model
+                or not model.arrivals.shape
+                or not model.errors
+                or not self._open(_AGREES / 2)
+            ):
                 return
             shape, stream = model.arrivals.shape, model.arrivals.stream
             loads = np.array([replay.load for replay in model.errors])
             wanted = shape.jobs_found(loads) * np.exp(-damping * np.array([*model.errors.values()]))
             target = stream.signature.extended(loads, wanted, np.full(len(loads), _TUNING_WEIGHT))
-            tuned = judged(modulated(refined(shape, target, 15), stream), self.jobs)
+            tuned = judged(modulated(refined(shape, target, 15), stream), self._jobs)
             tried = self._enter(tuned, model.service)
             model, damping = (tried, damping) if tried.score < model.score else (model, damping / 2)
 

@@ -1,7 +1,9 @@
 """Mean waits for a fit: replayed from the log, and predicted from a candidate's specs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from math import ceil, floor, log, sqrt
 
 from solvers.analyses import process_models
@@ -14,14 +16,13 @@ from solvers.processes.fitting.replay import mean_wait
 from solvers.queues.station import Station
 from solvers.specs.processes import ArrivalProcess, Distribution
 
-QUICK = 0.25
-"""The estimated seconds allowed to one solve while candidates are compared."""
 PATIENT = 4.0
-"""And to one solve of the final check. Being estimates, they choose alike on every machine."""
+"""The seconds allowed to one solve. They are estimated, so every machine makes the same choices."""
 
 _NEGLIGIBLE = 0.01
 """A mean wait below this share of the mean duration is as good as none."""
 _MOST_COUNTS = 5
+_CLIFF = 30
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,16 @@ class Jobs:
             if step.wait < step.negligible and len(found) > 1:
                 break
             found.append(step)
+        return self._with_cliffs_halved(found)
+
+    def _with_cliffs_halved(self, ladder: list[Replay]) -> list[Replay]:
+        """Where the wait collapses between two counts, a model could be far off between them."""
+        found = ladder[:1]
+        for above, below in pairwise(ladder):
+            cliff = above.wait > _CLIFF * max(below.wait, below.negligible)
+            if cliff and below.servers - above.servers > 1:
+                found.append(self.replay((above.servers + below.servers) // 2))
+            found.append(below)
         return found
 
 
@@ -73,19 +84,27 @@ def station(arrivals: ArrivalProcess, service: Distribution, servers: int) -> St
 def expected_seconds(queue: Station) -> float:
     """The solver's own estimate, with the blocks that batches add."""
     try:
-        return queue.extent().seconds * (1.0 + (len(queue.arrivals.batches) - 1) / 2)
+        return queue.extent().seconds * (2 * len(queue.arrivals.batches) - 1)
     except TooLarge:
         return float("inf")
 
 
-def predicted_wait(queue: Station, seconds: float) -> float | SojournError:
+def _mean_wait(queue: Station) -> float:
+    """With batches Newton's method goes first, because its cost is the easiest to foresee."""
+    if len(queue.arrivals.batches) > 1:
+        with suppress(SojournError):
+            return queue.solve(Choices("newton"), 0).queues["queue"].wait.mean or 0.0
+    return queue.solve(Choices(), 0).queues["queue"].wait.mean or 0.0
+
+
+def predicted_wait(queue: Station) -> float | SojournError:
     """The mean wait that solving this queue gives, or the reason for having none."""
     try:
         with running():
             queue.require_stable()
-            if expected_seconds(queue) > seconds:
+            if expected_seconds(queue) > PATIENT:
                 return TooLarge("The model is too large to solve quickly.")
-            return guarded(lambda: queue.solve(Choices(), 0).queues["queue"].wait.mean) or 0.0
+            return guarded(lambda: _mean_wait(queue))
     except SojournError as error:
         return error
 

@@ -16,6 +16,12 @@ _PIECES = 8
 _DRIFT = 1.3
 _CHANCE = 4.0
 """An F ratio that 3 and 28 degrees of freedom pass about twice in a hundred steady logs."""
+_SMOOTH = 0.8
+"""Von Neumann's ratio is about 2 for independent pieces, with a standard deviation of 0.34."""
+_ADVICE = (
+    "The model takes this for chance that recurs. To plan for the peak, fit the busiest stretch "
+    "alone."
+)
 
 
 def warn_about_log(jobs: Log) -> None:
@@ -39,10 +45,18 @@ def _warn_of_drift(pieces: Array, what: str, unit: str) -> None:
     significant = _PIECES * means.var(ddof=1) > _CHANCE * parts.var(axis=1, ddof=1).mean()
     if significant and means.max() > _DRIFT * means.min():
         listed = ", ".join(f"{mean:.3g}" for mean in means)
+        warn(f"The log drifts: its {what} by quarter is {listed} {unit}. {_ADVICE}")
+    elif _swings(pieces):
         warn(
-            f"The log drifts: its {what} by quarter is {listed} {unit}. The model takes this for "
-            "chance that recurs. To plan for the peak, fit the busiest stretch alone."
+            f"The log drifts: its {what} swings slowly between {pieces.min():.3g} and "
+            f"{pieces.max():.3g} {unit}. {_ADVICE}"
         )
+
+
+def _swings(pieces: Array) -> bool:
+    """Whether the pieces differ by much, yet each is too near its neighbours for chance."""
+    smooth = np.square(np.diff(pieces)).mean() < _SMOOTH * pieces.var()
+    return bool(smooth and pieces.std() > 0.15 * pieces.mean())
 
 
 def _warn_of_coarse_clock(jobs: Log) -> None:

@@ -104,7 +104,7 @@ def named_duration_column(layout: Layout, name: str | None) -> int | None:
 
 def likely_duration_column(layout: Layout, times: list[int]) -> int | None:
     others = [k for k in range(layout.width) if k not in times]
-    valued = [k for k in others if any(map(is_value, layout.texts(k)))]
+    valued = [k for k in others if not layout.texts(k) or any(map(is_value, layout.texts(k)))]
     found = _surest(layout, valued, ("durations",))
     if len(found) > 1:
         raise _unclear(layout, found, "durations", "duration_column")

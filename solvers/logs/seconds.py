@@ -4,7 +4,7 @@ Differences and units are worked in decimal, so that each spelling of a log give
 """
 
 from decimal import Decimal
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,10 +48,11 @@ def _are_gaps(cells: Cells, values: list[Decimal], name: str, options: FitOption
     role = options.times or role_of(name)[0]
     if role in ("instants", "gaps"):
         return role == "gaps"
-    rises = sum(after > before for before, after in pairwise(values))
-    falls = sum(after < before for before, after in pairwise(values))
-    low, high = float(min(values)), float(max(values))
-    if 4 * min(rises, falls) < max(rises, falls) or (low > _EPOCH[0] and high < 2 * low):
+    numbers = np.array(values, dtype=float)
+    rises, falls = int((numbers[1:] > numbers[:-1]).sum()), int((numbers[1:] < numbers[:-1]).sum())
+    low, high = float(numbers.min()), float(numbers.max())
+    mostly_sorted = 4 * min(rises, falls) < max(rises, falls)
+    if mostly_sorted or _EPOCH[0] < low <= high < 2 * low:
         return False
     warn(
         f"The numbers in column {cells.label} are in no order, so they were read as gaps between "
@@ -72,11 +73,22 @@ def _epoch_unit(cells: Cells, values: list[Decimal]) -> Unit | None:
                     advice = "Mend the row, or set `time_unit`."
                     raise cells.fault(values.index(end), f"{problem} {advice}")
             return unit
-    if _SERIAL[0] < low and high < min(low + 1000, _SERIAL[1]) and any(v % 1 for v in values):
+    if _SERIAL[0] < low <= high < _SERIAL[1] and high - low < 1000 and any(v % 1 for v in values):
+        return _day_numbers(cells, values)
+    return None
+
+
+def _day_numbers(cells: Cells, values: list[Decimal]) -> Unit:
+    """A spreadsheet writes more decimals of a day than a clock writes of a second."""
+    if not any(value.scaleb(6) % 1 for value in values):
         raise cells.fault(
             0, "may be a spreadsheet's day number, or seconds. Set `time_unit` to `d` or `s`."
         )
-    return None
+    warn(
+        f"Column {cells.label} was read as a spreadsheet's day numbers. If it counts seconds, set "
+        "`time_unit` to `s`."
+    )
+    return "d"
 
 
 def durations(cells: Cells, name: str, mark: str, options: FitOptions) -> Seconds:

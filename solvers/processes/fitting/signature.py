@@ -16,6 +16,8 @@ from solvers.processes.fitting.replay import single_server_waits
 _LOADS = np.array([0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.22, 0.15, 0.1, 0.05])
 _REPLAYED_JOBS = 200_000
 """A short log is replayed with fresh service times until about this many jobs have passed."""
+_SEED = 0x5EED_0F_F17
+"""An unusual one: a synthetic log drawn from the same seed would have its gaps as service times."""
 _FEWEST_WINDOWS = 30
 _DISPERSION_WEIGHT = 0.25
 _FLOOR = 0.05
@@ -64,7 +66,7 @@ def window_counts(instants: Array, width: float) -> Array:
 
 def measure(instants: Array) -> Signature:
     """A load weighs less where a Poisson log of this length would be noisy."""
-    jobs, gaps, random = len(instants), np.diff(instants), np.random.default_rng(0)
+    jobs, gaps, random = len(instants), np.diff(instants), np.random.default_rng(_SEED)
     found = []
     for _ in range(min(max(_REPLAYED_JOBS // jobs, 1), 50)):
         work = random.exponential(size=jobs)

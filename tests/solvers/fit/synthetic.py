@@ -78,3 +78,13 @@ def jobs(arrivals, durations, count, offered=2.8, seed=1):
 def as_csv(instants, durations):
     rows = (f"{t:.6f},{d:.6f}\n" for t, d in zip(instants, durations, strict=True))
     return ("time,duration\n" + "".join(rows)).encode()
+
+
+def looped_wait(instants, durations, servers):
+    """The mean wait, with each job given to the server that is free first."""
+    free, waits = [0.0] * servers, []
+    for instant, duration in zip(instants, durations, strict=True):
+        server = free.index(min(free))
+        waits.append(max(free[server] - instant, 0.0))
+        free[server] = instant + waits[-1] + duration
+    return sum(waits) / len(waits)
