@@ -11,15 +11,15 @@ from typing import Any
 from urllib.parse import urlencode
 
 from pydantic import BaseModel, ValidationError
-from solvers.analyses.fit import fit
-from solvers.specs.fit import FitOptions
 from tqdm import tqdm
 
 from service.summary import summary
 from solvers import SojournError, SweepResult, solve
+from solvers.analyses.fit import fit
 from solvers.analyses.sweep import as_csv
 from solvers.context import Progress
 from solvers.specs.documents import read_json
+from solvers.specs.fit import FitOptions
 from workers.problems import Problem, problem_of
 from workers.settings import Settings
 

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 from fastapi import FastAPI, Path, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from redis import RedisError
-from solvers.specs.fit import FitOptions
 
 from service.admission import Admitted, fit_id
 from service.examples import examples
 from service.gateway import Gateway, csv_reply, not_a_sweep
 from service.replies import answer_reply, job_reply, json_reply
 from solvers import InvalidRequest
+from solvers.specs.fit import FitOptions
 from workers.layout import LONG
 from workers.store import Work
 

@@ -3,10 +3,10 @@
 from typing import Annotated, Literal
 
 from pydantic import Field
-from solvers.specs.fit import FitResult
 
 from solvers import Request, Result
 from solvers.specs.base import about
+from solvers.specs.fit import FitResult
 from solvers.specs.results import Part
 from workers.problems import Problem
 

@@ -61,7 +61,9 @@ def _queue(queue: Document) -> list[str]:
 
 def _two_queues(result: Document) -> list[str]:
     names = [name for name in ("high", "low", "first", "second") if name in result]
-    return [line for name in names for line in ["", f"[{name}]", *_queue(result[name])]][1:]
+    lines = [line for name in names for line in ["", f"[{name}]", *_queue(result[name])]][1:]
+    share = result.get("overflow_probability")
+    return lines if share is None else [f"Share that overflows  {_cell(share)}", "", *lines]
 
 
 def _matrices(result: Document) -> list[str]:
@@ -126,12 +128,9 @@ def _size(result: Document) -> list[str]:
 
 
 def _fit(result: Document) -> list[str]:
-    lines = [
-        f'"{name}": {json.dumps(result[name])}'
-        for name in ("arrivals", "service")
-        if result.get(name)
-    ]
-    lines += ["", *_table(result["observed"].items())]
+    names = filter(result.get, ("arrivals", "service"))
+    parts = ",\n".join(f'"{name}": {json.dumps(result[name])}' for name in names)
+    lines = [parts, "", *_table(result["observed"].items())]
     rows = [
         [c["servers"], c["replayed_mean_wait"], c["predicted_mean_wait"]] for c in result["check"]
     ]
@@ -157,11 +156,8 @@ def _body(result: Document) -> list[str]:
 
 def summary(result: Document) -> str:
     found = result["diagnostics"]
-    kind = "exact" if found["exact"] else "approximate"
-    how = (
-        f"Method {found['method']} ({kind}), residual {found['residual']:.1e}, "
-        f"{found['seconds']:.3g} s."
-    )
+    method = found["method"] + " (approximate)" * (not found["exact"])
+    how = f"Method {method}, residual {found['residual']:.2g}, {found['seconds']:.3g} s."
     return "\n".join(
         [*_body(result), "", how, *(f"Warning: {warning}" for warning in found["warnings"])]
     )

@@ -40,7 +40,8 @@ def test_imports_run_one_way():
 
 
 def test_the_released_names_are_still_exported():
-    released = """solve fit Request FitOptions Limits Result QueueResult PriorityResult TwoQueueResult
-    ChainResult MatricesResult TransientResult SweepResult SizeResult FitResult SojournError
-    InvalidRequest Unstable Unsupported MethodNotApplicable NotConverged Infeasible TooLarge"""
+    released = """solve fit Request FitOptions Limits Result QueueResult PriorityResult
+    TwoQueueResult ChainResult MatricesResult TransientResult SweepResult SizeResult FitResult
+    SojournError InvalidRequest Unstable Unsupported MethodNotApplicable NotConverged Infeasible
+    TooLarge"""
     assert set(released.split()) <= {name for name in solvers.__all__ if hasattr(solvers, name)}

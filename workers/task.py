@@ -6,12 +6,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from redis import RedisError
-from solvers.analyses.fit import fit
-from solvers.specs.fit import FitOptions, FitResult
 
 from solvers import Result, SojournError, solve
+from solvers.analyses.fit import fit
 from solvers.context import Progress
 from solvers.specs.documents import read_json
+from solvers.specs.fit import FitOptions, FitResult
 from solvers.specs.request import Request, read_request
 from workers import logs
 from workers.problems import problem, problem_of

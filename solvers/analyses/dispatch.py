@@ -43,7 +43,8 @@ def expected_seconds(request: Request, limits: Limits) -> float:
     """Check the input and the limits, and guess the running time. Nothing large is built."""
     with running(limits):
         seconds = guarded(lambda: question(request).extent().seconds)
-    inner = getattr(request.analysis, "analysis", request.analysis)
+    analysis = request.analysis
+    inner = analysis.analysis if isinstance(analysis, SweepAnalysis | SizeAnalysis) else analysis
     return seconds + 1.0 * (inner.method in _SLOW_NEAR_LOAD_ONE)
 
 

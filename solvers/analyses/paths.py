@@ -15,10 +15,15 @@ from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, TransientAna
 from solvers.specs.base import SparseMatrix
 from solvers.specs.chains import ChainSpec, LatticeWalk
 from solvers.specs.processes import Exponential
-from solvers.specs.queues import Queue
+from solvers.specs.queues import Queue, SystemSpec
 from solvers.specs.request import Model, Request, read_request
 
 _ANY = "*"
+_STEADY_STATES: dict[str, type[BaseModel]] = {
+    "queue": results.QueueResult,
+    "priority": results.PriorityResult,
+    "two_queues": results.TwoQueueResult,
+}
 _NO_PATIENCE = Exponential.model_construct(kind="exponential")
 
 
@@ -143,7 +148,7 @@ def _leaves(
 
 def _result_paths(model: Model, analysis: PointAnalysis) -> list[str]:
     chain = isinstance(model, ChainSpec)
-    part: type[BaseModel] = results.TwoQueueResult
+    part: type[BaseModel]
     skipped = set() if model.kind == "overflow_queue" else {"overflow_probability"}
     if isinstance(analysis, MatricesAnalysis):
         part, skipped = (
@@ -153,12 +158,10 @@ def _result_paths(model: Model, analysis: PointAnalysis) -> list[str]:
     elif isinstance(analysis, TransientAnalysis):
         part, skipped = results.TransientResult, {"start", "in_system" if chain else "level"}
         skipped |= {"wait"} if chain or analysis.count == "time" else set()
-    elif chain:
+    elif isinstance(model, SystemSpec):
+        part = _STEADY_STATES[model.result_kind]
+    else:
         part, skipped = results.ChainResult, set() if analysis.vectors else {"vectors"}
-    elif model.kind in ("queue", "state_dependent_queue"):
-        part = results.QueueResult
-    elif model.kind == "priority_queue":
-        part = results.PriorityResult
     return list(_leaves(part, analysis, "", skipped))
 
 

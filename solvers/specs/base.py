@@ -44,6 +44,7 @@ def _not_tiny(value: float) -> float:
 Number = Annotated[float, Field(strict=True)]
 Nonnegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, gt=0, le=LARGEST), AfterValidator(_not_tiny)]
+Scv = Annotated[float, Field(strict=True, gt=0, le=1e12), AfterValidator(_not_tiny)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Index = Annotated[int, Field(strict=True, ge=0, le=10**15), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(strict=True, ge=1, le=10**15), BeforeValidator(_whole)]

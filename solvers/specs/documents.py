@@ -40,7 +40,9 @@ def _depth(node: Any, allowed: int) -> int:
 
 def read_json(data: bytes, nesting: int = 32) -> Any:
     """Parse a document. NaN and infinity pass here, to be refused at their field."""
-    too_deep = TooLarge(f"The JSON is nested past the limit of {nesting} levels.", limit="max_nesting")
+    too_deep = TooLarge(
+        f"The JSON is nested past the limit of {nesting} levels.", limit="max_nesting"
+    )
     encoding = marked_encoding(data)
     try:
         document = from_json(data.decode(encoding) if encoding else data)

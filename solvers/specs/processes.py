@@ -11,6 +11,7 @@ from solvers.specs.base import (
     Nonnegative,
     Number,
     Positive,
+    Scv,
     Spec,
     Vector,
     Whole,
@@ -58,7 +59,7 @@ class Moments(Spec):
 
     kind: Literal["moments"] = about(KIND)
     mean: Positive = about(_MEAN)
-    scv: Positive = about("The variance over the squared mean; 1 is exponential.", le=1e12)
+    scv: Scv = about("The variance over the squared mean; 1 is exponential.")
     skewness: Number | None = about("The skewness, to fit three moments.", default=None, le=1e12)
 
 
@@ -122,7 +123,7 @@ class Bursty(_Batched):
 
     kind: Literal["bursty"] = about(KIND)
     rate: Positive = about(_RATE)
-    scv: Positive = about("The variance of a gap over its squared mean.", gt=1, le=1e12)
+    scv: Number = about("The variance of a gap over its squared mean.", gt=1, le=1e12)
     decay: Nonnegative = about(
         "The factor by which the gaps' autocorrelation falls with each lag.", lt=1, default=0.0
     )

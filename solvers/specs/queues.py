@@ -1,6 +1,6 @@
 """Specs of queueing systems."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -10,7 +10,16 @@ from solvers.specs.processes import ArrivalProcess, ClassArrivals, Distribution,
 _ARRIVALS = "How jobs arrive."
 
 
-class _Room(Spec):
+class _System(Spec):
+    result_kind: ClassVar[str] = "queue"
+    """The `kind` of the steady state's result, by which measures are checked before queueing."""
+
+
+class _TwoQueues(_System):
+    result_kind = "two_queues"
+
+
+class _Room(_System):
     servers: Whole = about("How many identical servers.", default=1)
     capacity: Whole | None = about(
         "The most jobs in the system, those in service included. Unlimited by default.",
@@ -56,8 +65,10 @@ class StateDependentQueue(_Room):
     )
 
 
-class PriorityQueue(Spec):
+class PriorityQueue(_System):
     """Two classes at one server. A high job interrupts a low one, which later resumes."""
+
+    result_kind = "priority"
 
     kind: Literal["priority_queue"] = about(KIND)
     arrivals: ClassArrivals = about(_ARRIVALS)
@@ -68,7 +79,7 @@ class PriorityQueue(Spec):
     )
 
 
-class OverflowQueue(Spec):
+class OverflowQueue(_TwoQueues):
     """Jobs that find the first queue full go to a second, unlimited one. Each has one server."""
 
     kind: Literal["overflow_queue"] = about(KIND)
@@ -78,7 +89,7 @@ class OverflowQueue(Spec):
     second_service: Distribution = about("The service time in the second queue.")
 
 
-class LongestQueue(Spec):
+class LongestQueue(_TwoQueues):
     """Two Poisson queues. One server always serves the longer; a tie is split evenly."""
 
     kind: Literal["longest_queue"] = about(KIND)
@@ -92,7 +103,7 @@ class LongestQueue(Spec):
     )
 
 
-class FeedbackQueue(Spec):
+class FeedbackQueue(_TwoQueues):
     """One server. After its first pass a job may queue for a second, which first passes preempt."""
 
     kind: Literal["feedback_queue"] = about(KIND)

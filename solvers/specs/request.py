@@ -1,5 +1,6 @@
 """The request, and the reading of one from a dict, with errors that point into it."""
 
+import json
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any
@@ -70,6 +71,13 @@ def _locate(body: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:
     return pointer, parent
 
 
+def _spelled(found: str | float | None) -> str:
+    """A value for a message: short, plain, and with JSON's own words."""
+    if found is None or isinstance(found, bool):
+        return json.dumps(found)
+    return ascii(found[:40] if isinstance(found, str) else found)[:44]
+
+
 def _explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
     pointer, parent = _locate(body, error["loc"])
     kind, name, context = error["type"], pointer.rsplit("/", 1)[-1], error.get("ctx", {})
@@ -84,7 +92,11 @@ def _explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
     if kind == "union_tag_not_found":
         return f"{pointer}/kind", "`kind` is required here."
     if kind == "union_tag_invalid":
-        return f"{pointer}/kind", f"Unknown kind. Use one of {context['expected_tags']}."
+        found = _spelled(context["tag"])
+        return (
+            f"{pointer}/kind",
+            f"There is no kind {found}. Use one of {context['expected_tags']}.",
+        )
     if kind in ("model_type", "model_attributes_type"):
         return pointer, "This should be a JSON object."
     if kind == "recursion_loop":
@@ -94,8 +106,7 @@ def _explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
         message = f"This should be at most {context['le']:g}"
     found = error["input"]
     shown = kind != "value_error" and isinstance(found, str | float | int | None)
-    text = ascii(found[:40] if isinstance(found, str) else found)[:44] if shown else ""
-    return pointer, f"{message}, but is {text}." if shown else f"{message}."
+    return pointer, f"{message}, but is {_spelled(found)}." if shown else f"{message}."
 
 
 def invalid(errors: list[tuple[str, str]]) -> InvalidRequest:

@@ -63,7 +63,7 @@ def test_the_routes_to_the_stationary_vector_agree():
 
 
 def test_elimination_is_stable_over_many_levels():
-    """Two phases that move alike, so the level is birth and death, and spans 6,000 powers of ten."""
+    """The phases move alike, so the level is birth and death. It spans 6,000 powers of ten."""
     inner = {"down": [[1, 0], [0, 1]], "local": [[-4, 1], [2, -5]], "up": [[2, 0], [0, 2]]}
     first, last = (
         {"local": [[-3, 1], [2, -4]], "up": inner["up"]},
