@@ -28,7 +28,7 @@ function theme() {
 }
 
 function axis({ title, log, share, whole, ...rest }, colours) {
-  const ticks = [0, 1, 2, 3, 4].map((power) => 10 ** -power);
+  const ticks = [0, 1, 2, 3, 4, 5, 6].map((power) => 10 ** -power);
   return {
     title: { text: plain(title), standoff: 8 },
     type: log ? "log" : "linear",
@@ -39,8 +39,8 @@ function axis({ title, log, share, whole, ...rest }, colours) {
     fixedrange: true,
     exponentformat: "e",
     hoverformat: share ? ".3~p" : ".4~g",
-    ...(share && (log ? { tickvals: ticks, ticktext: ticks.map(percent) } : { tickformat: "~p" })),
-    ...(log && !share && { dtick: "D2", tickformat: "~g", minorloglabels: "complete" }),
+    ...(share && (log ? { tickvals: ticks, ticktext: ticks.map((tick) => percent(tick)) } : { tickformat: "~p" })),
+    ...(log && !share && { minorloglabels: "complete" }),
     ...(whole && { dtick: 1 }),
     ...rest,
   };
@@ -62,10 +62,10 @@ function layout({ x, y, traces, limits = [] }, colours, width) {
     hoverlabel: { namelength: -1 },
     dragmode: false,
     barmode: "group",
-    shapes: limits.map(({ value, text }) => ({
+    shapes: limits.map(({ value, text, side }) => ({
       type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value,
       line: { color: colours.bad, width: 1.5, dash: "dash" },
-      label: { text: plain(text), textposition: "start", yanchor: "bottom", font: { color: colours.bad } },
+      label: { text: plain(text), textposition: side, yanchor: "bottom", font: { color: colours.bad } },
     })),
   };
 }

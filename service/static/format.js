@@ -14,11 +14,11 @@ export function number(value, digits = 3) {
 }
 
 /** A share that is short of 1 is not rounded up to 100%. */
-export function percent(share) {
+export function percent(share, digits = 3) {
   if (share == null) return MISSING;
   if (share > 0 && share < 1e-6) return number(share, 2);
   if (share > 0.9995 && share < 1 - 1e-12) return ">99.9%";
-  return `${number(100 * share)}%`;
+  return `${number(100 * share, digits)}%`;
 }
 
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;

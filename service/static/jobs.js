@@ -3,12 +3,12 @@
 import { call, Problem } from "./api.js";
 
 const WAIT = 0.5;
+const following = new Set();
 
-/**
- * The result of posting `body` to `path`, or null if the job was cancelled.
- * Aborting `signal` cancels the job on the server.
- */
-export async function resultOf({ path, query = {}, body }, signal, onProgress = () => {}) {
+async function follow({ path, query = {}, body }, signal, onProgress) {
+  // The same request has the same id, so a cancellation still on its way could hit the new job.
+  await Promise.allSettled([...following].filter((job) => job.signal.aborted).map((job) => job.ended));
+  if (signal.aborted) return null;
   let job = await call("POST", `${path}?${new URLSearchParams({ ...query, wait: WAIT })}`, body);
   while (job.status === "queued" || job.status === "running") {
     if (signal.aborted) {
@@ -20,6 +20,16 @@ export async function resultOf({ path, query = {}, body }, signal, onProgress = 
   }
   if (job.error) throw new Problem(job.error);
   return job.result;
+}
+
+/**
+ * The result of `task`, which posts `body` to `path`, or null if the job was cancelled.
+ * Aborting `signal` cancels the job on the server.
+ */
+export function resultOf(task, signal, onProgress = () => {}) {
+  const job = { signal, ended: follow(task, signal, onProgress) };
+  following.add(job);
+  return job.ended.finally(() => following.delete(job));
 }
 
 export const solving = (body) => ({ path: "v1/solve", body });

@@ -46,4 +46,4 @@ export function label(pointer) {
 }
 
 export const isShare = (pointer) => /(_probability|\/utilization|\/cdf\/\d+)$/.test(pointer);
-export const measured = (pointer, value) => (isShare(pointer) ? percent : number)(value);
+export const measured = (pointer, value, digits) => (isShare(pointer) ? percent : number)(value, digits);

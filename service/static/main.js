@@ -3,7 +3,7 @@
 import { call, Problem } from "./api.js";
 import { button, byId, el, narrow, present } from "./dom.js";
 import { currentBody, currentForm, load } from "./editor/editor.js";
-import { clearFaults, showFaults } from "./editor/faults.js";
+import { clearFaults, fieldName, showFaults } from "./editor/faults.js";
 import { fittedRequest } from "./editor/fitted.js";
 import { onLog } from "./editor/log.js";
 import { forgetLink, hasLink, linkedRequest } from "./export/link.js";
@@ -27,13 +27,21 @@ function show(...nodes) {
   byId("announcement").textContent = answer.querySelector("h2").textContent;
 }
 
+/** A valid request with no answer has no `errors`, but one field is still the one to change. */
+function impliedErrors({ code, least_servers: servers }) {
+  if (servers) return [{ pointer: "/model/servers", detail: `This load needs at least ${servers}.` }];
+  if (code === "infeasible") return [{ pointer: "/analysis/targets/0", detail: "No value meets the targets." }];
+  return [];
+}
+
 function showProblem(problem, form, request) {
   const servers = problem.least_servers;
   const useServers = () => solveOwn(withValue(request, "/model/servers", servers));
-  const fixable = servers && request?.model;
-  show(problemView(problem, fixable && button(`Use ${counted(servers, "server")}`, useServers, "primary")));
-  const tooFew = { pointer: "/model/servers", detail: `This load needs at least ${servers}.` };
-  showFaults(form, fixable && !problem.errors.length ? [tooFew] : problem.errors);
+  const fixable = servers != null && request?.model != null;
+  const errors = problem.errors.map((error) => ({ ...error, field: fieldName(form, error) }));
+  show(problemView({ ...problem, errors },
+    fixable && button(`Use ${counted(servers, "server")}`, useServers, "primary")));
+  showFaults(form, errors.length ? errors : impliedErrors(problem));
 }
 
 async function perform(task, form, request) {
@@ -110,10 +118,11 @@ for (const form of [byId("fields"), byId("json")]) {
   form.addEventListener("input", () => {
     picker.value = "";
     forgetLink();
-    byId("stale").hidden = !answer.querySelector("#diagnostics");
+    byId("stale").hidden = false;
   });
 }
 onLog((task) => {
+  picker.value = "";
   perform(task, byId("log"));
   revealAnswer();
 });

@@ -32,21 +32,14 @@ export function abandon() {
  */
 export async function run(task) {
   if (latest?.busy && !latest.control.signal.aborted && same(latest.task, task)) return null;
-  const before = latest?.ended;
   abandon();
   const mine = (latest = { task, control: new AbortController(), busy: true });
   const { signal } = mine.control;
   const started = performance.now();
-  mine.ended = (async () => {
-    // The same request has the same id, so a late cancellation could hit the new job.
-    await before;
-    if (signal.aborted) return { result: null };
-    return resultOf(task, signal, (job) => showProgress(job, started)).then(
-      (result) => ({ result, signal }),
-      (error) => ({ error }),
-    );
-  })();
-  const outcome = await mine.ended;
+  const outcome = await resultOf(task, signal, (job) => showProgress(job, started)).then(
+    (result) => ({ result, signal }),
+    (error) => ({ error }),
+  );
   mine.busy = false;
   if (latest !== mine) return null;
   if (panel.contains(document.activeElement)) byId("output").focus();

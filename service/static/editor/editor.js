@@ -14,15 +14,15 @@ export const currentBody = () => (view === "fields" ? readFields() : text.value)
 export const currentForm = () => byId(view);
 const showModel = () => showTab(view);
 
-/** Shows `request` in the fields if they can hold it, unless the user chose the JSON view. */
+/** Shows `request` in the fields if they can hold it, unless the user is reading a queue's JSON. */
 export function load(request) {
-  const choseJson = view === "json" && canHold(parsed(text.value));
+  const choseJson = !text.form.hidden && canHold(parsed(text.value));
   view = canHold(request) && !choseJson ? "fields" : "json";
   if (view === "fields") fillFields(request);
   text.value = pretty(request);
-  text.scrollTo(0, 0);
   clearFaults();
   showModel();
+  text.scrollTo(0, 0);
 }
 
 onTab((name) => {

@@ -39,6 +39,12 @@ function controlFor(form, { pointer, detail }) {
   return (named && controlAt(form, `${pointer}/${named}`)) ?? controlAt(form, pointer);
 }
 
+/** The label of the field that `error` points to, if `form` has one. */
+export function fieldName(form, error) {
+  const control = controlFor(form, error);
+  return control && control.type !== "file" ? control.labels[0].textContent : null;
+}
+
 function select(text, pointer) {
   const [start, end] = locate(text.value, pointer);
   const line = text.value.slice(0, start).split("\n").length;
@@ -56,7 +62,8 @@ export function showFaults(form, errors) {
       addFault(text, detail, pointer && button(pointer, () => select(text, pointer), "link"));
     } else {
       const control = controlFor(form, error);
-      if (control) addFault(control, detail, control.type !== "file" && `${control.labels[0].textContent}: `);
+      const name = fieldName(form, error);
+      if (control) addFault(control, detail, name && `${name}: `);
     }
   }
   if (text && errors[0]?.pointer) select(text, errors[0].pointer);

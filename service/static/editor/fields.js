@@ -3,6 +3,7 @@
 import { byId, el } from "../dom.js";
 import { capitalized, rounded } from "../format.js";
 import { isShare, label } from "../labels.js";
+import { withValue } from "../pointer.js";
 import { arrivalsOf, described, lawOf, plainArrivals, plainLaw } from "./parts.js";
 import { MEASURES, QUESTIONS, recognized, saturation } from "./questions.js";
 
@@ -18,6 +19,7 @@ const STATION = {
 const ASKING = ["measure", "limit", "highest", "backlog", "horizon"];
 const question = byId("question");
 let request;
+const findsServers = () => question.value === "servers";
 
 /** Text that is no number stays text, and the API says what is wrong with it. */
 function valueOf(id) {
@@ -55,6 +57,7 @@ function showWhatApplies() {
   for (const option of question.options) {
     option.disabled = Boolean(QUESTIONS[option.value]?.needsRate) && !hasRate;
   }
+  show("servers", !findsServers());
   byId("decay").disabled = !(valueOf("burstiness") > 1);
   byId("limit").placeholder = isShare(byId("measure").value) ? "Such as 0.01 or 1%" : "A time";
 }
@@ -78,8 +81,8 @@ function edited(id) {
   }
   if (id in STATION) Object.assign(model, STATION[id](valueOf(id)));
   if (id === "question") {
-    const { measure, limit, ...others } = suggestions(model);
-    put(others);
+    const { highest, backlog, horizon } = suggestions(model);
+    put({ highest, backlog, horizon });
   }
   const asked = QUESTIONS[question.value];
   // A question with `covers` may hold more than its fields show, and does not depend on the model.
@@ -91,7 +94,8 @@ function edited(id) {
 }
 
 export const canHold = (candidate) => candidate?.model?.kind === "queue";
-export const readFields = () => JSON.stringify(request);
+export const readFields = () =>
+  JSON.stringify(findsServers() ? withValue(request, "/model/servers", undefined) : request);
 
 export function fillFields(given) {
   request = structuredClone(given);

@@ -15,13 +15,20 @@ function take(file) {
   form.requestSubmit();
 }
 
+/** A browser refuses a folder, and a file that was saved again after it was chosen. */
+const isReadable = (file) => file.slice(0, 1).arrayBuffer().then(() => true, () => false);
+
 /** Calls `fit` with the task of fitting the log, whenever one is given. */
 export function onLog(fit) {
-  form.addEventListener("submit", (event) => {
+  form.addEventListener("submit", async (event) => {
     event.preventDefault();
     clearFaults();
     const [body] = input.files;
     if (!body) return addFault(input, "Choose a log first.");
+    if (!(await isReadable(body))) {
+      input.value = "";
+      return addFault(input, "This file has changed or cannot be read. Choose it again.");
+    }
     const query = Object.fromEntries([...new FormData(form)].filter(([, value]) => value.trim()));
     fit({ path: "v1/fit", query, body });
   });

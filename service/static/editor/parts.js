@@ -39,6 +39,12 @@ export function arrivalsOf({ rate, burstiness = 1, decay }) {
 
 const KINDS = new Map([
   ["mmpp", "Poisson arrivals whose rate switches between states"],
+  ["map", "A Markovian arrival process"],
+  ["bmap", "A Markovian process of batches"],
+  ["discrete_map", "Markovian arrivals in slots"],
+  ["superposition", "Several streams merged"],
+  ["geometric", "A geometric number of slots"],
+  ["discrete_phase_type", "A phase-type number of slots"],
   ["moments", "A law with a given mean, variability and skewness"],
   ["hyperexponential", "A mix of exponential times"],
   ["phase_type", "A phase-type law"],

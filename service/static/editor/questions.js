@@ -120,3 +120,7 @@ export function recognized(analysis, model) {
     return MEASURES.includes(values.measure) && spelled(build(values, model)) === spelled(analysis);
   });
 }
+
+/** Whether the request varies the mean gap only because the fields asked about an arrival rate. */
+export const meansRate = ({ model, analysis }) =>
+  byGap(model) && Boolean(QUESTIONS[recognized(analysis, model)]?.needsRate);

@@ -42,7 +42,7 @@ export function actions(task, request, result) {
 
   const name = `sojourn-${result.kind}`;
   return [
-    el("div", { class: "buttons" },
+    el("div", { class: "buttons exports" },
       button("Copy as curl", () => copy("Command", curl(task))),
       request && button("Copy link", share),
       button("Download JSON", () => download(`${name}.json`, "application/json", `${pretty(result)}\n`)),

@@ -2,6 +2,9 @@
 
 import { currentKey } from "../key.js";
 
+// Linux refuses an argument of more than 128 KiB.
+const LONGEST_ARGUMENT = 30_000;
+
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 export function curl({ path, query = {}, body }) {
@@ -14,6 +17,8 @@ export function curl({ path, query = {}, body }) {
     `curl ${quoted(url.href)}`,
     currentKey() && '-H "Authorization: Bearer $SOJOURN_API_KEY"',
     `-H 'Content-Type: ${isLog ? "text/plain" : "application/json"}'`,
-    `--data-binary ${quoted(data)}`,
+    data.length > LONGEST_ARGUMENT
+      ? `--data-binary @- <<'REQUEST'\n${data}\nREQUEST`
+      : `--data-binary ${quoted(data)}`,
   ].filter(Boolean).join(" \\\n  ");
 }

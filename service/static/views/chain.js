@@ -19,7 +19,7 @@ function tail({ distribution, tail_mass }) {
   return chart("Tail of the level", () => ({
     traces: [{ y: above, mode: above.length > 30 ? "lines" : "lines+markers" }],
     x: { title: "Level", whole: above.length < 12 },
-    y: { title: "Probability of a higher level", log: true, dtick: null, tickformat: ".1~g" },
+    y: { title: "Probability of a higher level", log: true },
   }));
 }
 

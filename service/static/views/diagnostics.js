@@ -3,12 +3,17 @@
 import { el, prose } from "../dom.js";
 import { counted, number } from "../format.js";
 
-const spoken = (method) => method.replaceAll("_", " ");
+const NAMES = new Map([
+  ["newton", "Newton's iteration"],
+  ["censored", "censoring"],
+  ["lattice_path", "counting lattice paths"],
+]);
+const spoken = (method) => NAMES.get(method) ?? method.replaceAll("_", " ");
 
 export function diagnosticsView(found) {
   const facts = [
-    ["Method", spoken(found.method)],
-    found.matrix_method && ["Method for G or R", spoken(found.matrix_method)],
+    ["Method", el("code", {}, found.method)],
+    found.matrix_method && ["Method for G or R", el("code", {}, found.matrix_method)],
     ["Residual", number(found.residual, 2)],
     ["Truncation error", number(found.truncation_error, 2)],
     ["Iterations", number(found.iterations)],
@@ -17,7 +22,8 @@ export function diagnosticsView(found) {
   const { warnings } = found;
   return el("details", { id: "diagnostics" },
     el("summary", { class: "note" },
-      `${found.exact ? "Exact" : "Approximate"}, by ${spoken(found.method)}`,
+      `Method and accuracy: ${found.exact ? "exact" : "approximate"}`,
+      found.method !== "exact" && `, by ${spoken(found.method)}`,
       warnings.length > 0 && [" · ", el("span", { class: "warned" }, counted(warnings.length, "warning"))]),
     el("dl", { class: "facts" }, facts.map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])),
     warnings.length > 0 && el("ul", { class: "note" }, warnings.map((text) => el("li", {}, prose(text)))));

@@ -8,7 +8,7 @@ import { card, charts, headline, note, table, tiles, titled } from "./blocks.js"
 
 function difference({ replayed_mean_wait: replayed, predicted_mean_wait: predicted }) {
   if (predicted == null || replayed === 0) return MISSING;
-  return `${predicted < replayed ? "−" : "+"}${percent(Math.abs(predicted / replayed - 1))}`;
+  return `${predicted < replayed ? "−" : "+"}${percent(Math.round(1000 * Math.abs(predicted / replayed - 1)) / 1000)}`;
 }
 
 function comparison(check) {
@@ -23,7 +23,7 @@ function comparison(check) {
         { ...line("Model's prediction", servers, predicted, { dash: "dot" }), marker: { size: 8, symbol: "diamond" } },
       ],
       x: { title: "Servers", tickvals: servers },
-      y: { title: "Mean wait in seconds", log },
+      y: { title: "Mean wait in seconds", log, ...(log && { dtick: "D2", tickformat: "~g" }) },
     })),
     titled("Mean wait in seconds",
       table("Mean wait in seconds", ["Servers", "Replayed", "Predicted", "Difference"],

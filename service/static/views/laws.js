@@ -5,10 +5,11 @@ import { number, percent, ranks } from "../format.js";
 import { table } from "./blocks.js";
 
 const SHOWN = 0.995;
-const MOST_BARS = 150;
+const MOST_BARS = 80;
+const STEEPEST = 200;
 
 /** The levels that hold nearly all of the probability, as `{x, y}`. */
-export function bulk({ distribution }) {
+function bulk({ distribution }) {
   const [x, y] = [[], []];
   let sum = 0;
   for (const [level, probability] of distribution.entries()) {
@@ -25,14 +26,20 @@ export function bulk({ distribution }) {
 /** `other` is `{name, count}`, drawn as a dotted line for comparison. */
 export function distributionChart(title, axisTitle, count, other) {
   const points = bulk(count);
-  const look = points.x.length > MOST_BARS ? { mode: "lines", fill: "tozeroy" } : { type: "bar" };
-  const describe = ({ muted }) => ({
+  const known = points.y.filter((probability) => probability > 0).sort((a, b) => a - b);
+  const many = points.x.length > MOST_BARS;
+  // On a linear scale, a spike at a few levels would flatten all the others.
+  const log = many && known.at(-1) > STEEPEST * known[known.length >> 1];
+  const look = many ? { mode: "lines", fill: "tozeroy" } : { type: "bar", opacity: other ? 0.55 : 0.85 };
+  const describe = ({ ink }) => ({
     traces: [
       { name: "This model", ...points, ...look },
-      other && { name: other.name, ...bulk(other.count), mode: "lines", line: { color: muted, dash: "dot" } },
+      other && { name: other.name, ...bulk(other.count), mode: "lines", line: { color: ink, width: 1.5, dash: "dot" } },
     ].filter(Boolean),
     x: { title: axisTitle, whole: points.x.length < 12 && !other },
-    y: { title: "Probability", share: true, rangemode: "tozero" },
+    y: log
+      ? { title: "Probability (log scale)", share: true, log, range: [Math.log10(Math.max(known[0], 1e-6)) - 0.3, 0.05] }
+      : { title: "Probability", share: true, rangemode: "tozero" },
   });
   const unlisted = count.tail_mass > 1 - SHOWN;
   return chart(title, describe, unlisted && `${percent(count.tail_mass)} lies beyond the listed levels.`);

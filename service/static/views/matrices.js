@@ -53,7 +53,7 @@ function firstRow(row) {
     chart("First row of R̂", () => ({
       traces: [line("", phases, row)],
       x: { title: "Entry" },
-      y: { title: "Value", log: true, dtick: null, tickformat: ".1~g" },
+      y: { title: "Value", log: true },
     })),
     titled("Its entries",
       table("First row", ["Entry", "Value"], row.map((value, i) => [String(i), number(value, 6)]))),

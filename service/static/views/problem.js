@@ -2,13 +2,16 @@
 
 import { el, prose } from "../dom.js";
 
-/** `remedy` is an optional button. */
+/** An error may have a `field`, which names it in place of its pointer. `remedy` is a button. */
 export function problemView({ title, detail, errors = [] }, remedy) {
-  const place = (pointer) => pointer && [el("code", {}, pointer), ": "];
+  const placed = ({ field, pointer, detail }) => [
+    (field || pointer) && [field ?? el("code", {}, pointer), ": "],
+    prose(detail),
+  ];
   return el("section", { class: "card problem" },
     el("h2", {}, title),
     errors.length > 1
-      ? el("ul", {}, errors.map((error) => el("li", {}, place(error.pointer), prose(error.detail))))
-      : el("p", {}, prose(detail)),
+      ? el("ul", {}, errors.map((error) => el("li", {}, placed(error))))
+      : el("p", {}, errors[0]?.field ? placed(errors[0]) : prose(detail)),
     remedy && el("div", { class: "buttons" }, remedy));
 }

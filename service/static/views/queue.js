@@ -1,6 +1,6 @@
 // The steady state of one queue, or of a pair.
 
-import { el } from "../dom.js";
+import { el, present } from "../dom.js";
 import { capitalized, counted, number, percent } from "../format.js";
 import { QUEUES } from "../labels.js";
 import { poissonModel } from "./baseline.js";
@@ -67,15 +67,20 @@ export function queueView(result, { request, signal }) {
   async function fillIn(solve) {
     const asked = tailAnalysis(analysis ?? undefined);
     const tails = await solve({ model, analysis: asked });
-    const poisson = textbook &&
-      (await solve({ model: textbook, analysis: { kind: "stationary", percentiles: asked.percentiles } }));
-    const tail = tailChart("Delay tail", tails, poisson);
+    let poisson;
+    try {
+      poisson = textbook &&
+        (await solve({ model: textbook, analysis: { kind: "stationary", percentiles: asked.percentiles } }));
+    } finally {
+      figures.replaceChildren(...present([
+        distribution(poisson && { name: "If Poisson", count: poisson.in_system }),
+        tailChart("Delay tail", tails, poisson),
+      ]));
+    }
     if (poisson) {
       numbers.replaceWith(queueTiles(result, poisson),
         note("“If Poisson” is what Poisson traffic and exponential service would have predicted, at the same rates."));
-      figures.replaceChildren(distribution({ name: "If Poisson", count: poisson.in_system }));
     }
-    if (tail) figures.append(tail);
   }
 
   const what = textbook ? "the delay tail and the Poisson comparison" : "the delay tail";

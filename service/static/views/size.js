@@ -2,6 +2,7 @@
 
 import { chart, line } from "../charts.js";
 import { el, prose } from "../dom.js";
+import { meansRate } from "../editor/questions.js";
 import { capitalized, counted, number } from "../format.js";
 import { isShare, label, measured } from "../labels.js";
 import { withValue } from "../pointer.js";
@@ -18,7 +19,8 @@ const demand = (target) => bounds(target).map(({ words }) => words).join(" and "
 function searchChart({ value, tried }, path, target, index) {
   const trials = tried.filter((trial) => trial.measures?.[index] != null);
   const [x, y] = [trials.map((trial) => trial.value), trials.map((trial) => trial.measures[index])];
-  const limits = bounds(target).map(({ value, words }) => ({ value, text: `Target: ${words}` }));
+  const side = value - x[0] < x.at(-1) - value ? "end" : "start";
+  const limits = bounds(target).map(({ value, words }) => ({ value, text: `Target: ${words}`, side }));
   const levels = limits.map((limit) => limit.value);
   // Trials near saturation can be far above the target, and would flatten the rest.
   const top = 1.1 * Math.min(Math.max(...y, ...levels), 8 * Math.max(...levels, y[x.indexOf(value)]));
@@ -34,29 +36,38 @@ function searchChart({ value, tried }, path, target, index) {
   }));
 }
 
+function verdict({ value }, { path, targets, goal = "smallest" }, rate) {
+  const met = `the target${targets.length > 1 ? "s" : ""}`;
+  if (rate) return `The largest arrival rate that meets ${met} is ${rate}`;
+  if (path === "/servers" && goal === "smallest") {
+    return `${counted(value, "server")} ${value === 1 ? "meets" : "meet"} ${met}`;
+  }
+  return `The ${goal} ${label(path)} that meets ${met} is ${number(value, 5)}`;
+}
+
 export function sizeView(result, context, view) {
   const { model, analysis } = context.request;
   const { path, targets, goal = "smallest" } = analysis;
   const found = result.tried.find((trial) => trial.value === result.value);
   const value = number(result.value, 5);
-  const met = `the target${targets.length > 1 ? "s" : ""}`;
-  const title = path === "/servers" && goal === "smallest"
-    ? `${counted(result.value, "server")} ${result.value === 1 ? "meets" : "meet"} ${met}`
-    : `The ${goal} ${label(path)} that meets ${met} is ${value}`;
+  const rate = meansRate(context.request) && number(1 / result.value, 5);
+  // A search of real numbers ends in trials that differ only in their last digits.
+  const digits = result.tried.every((trial) => Number.isInteger(trial.value)) ? 3 : 7;
   const atEdge = result.value === analysis.range[goal === "smallest" ? 0 : 1];
   const row = (trial) => [
     number(trial.value, 7),
     trial.met ? "Yes" : "No",
     ...(trial.error
       ? [el("td", { colspan: targets.length }, trial.error.code === "unstable" ? "No steady state" : prose(trial.error.detail))]
-      : trial.measures.map((measure, i) => measured(targets[i].measure, measure))),
+      : trial.measures.map((measure, i) => measured(targets[i].measure, measure, digits))),
   ];
   const names = targets.map(({ measure }) => capitalized(label(measure)));
   const request = { model: withValue(model, path, result.value), analysis: analysis.analysis };
   return [
-    headline(title, `Searched from ${analysis.range.map((end) => number(end, 5)).join(" to ")}.` +
+    headline(verdict(result, analysis, rate), `Searched ${label(path)} from ${analysis.range.map((end) => number(end, 5)).join(" to ")}.` +
       (atEdge ? " The answer is at the end of that range." : ""),
     tiles([
+      rate && ["Arrival rate", rate],
       [capitalized(label(path)), value],
       ...targets.map((target, i) => [
         names[i], measured(target.measure, found?.measures?.[i]), `Target: ${demand(target)}`,

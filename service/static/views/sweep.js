@@ -2,6 +2,7 @@
 
 import { chart, line } from "../charts.js";
 import { el, prose } from "../dom.js";
+import { meansRate } from "../editor/questions.js";
 import { capitalized, counted, number } from "../format.js";
 import { isShare, label, measured } from "../labels.js";
 import { charts, headline, note, table, titled } from "./blocks.js";
@@ -9,12 +10,21 @@ import { charts, headline, note, table, titled } from "./blocks.js";
 const MOST_CHARTS = 8;
 const MOST_CURVES = 16;
 
+const setting = (path, value) =>
+  path === "/servers" ? counted(value, "server") : `${label(path)} ${number(value, 6)}`;
+
+const byRate = (result) => ({
+  ...result,
+  paths: ["/arrivals/rate"],
+  points: result.points.map((point) => ({ ...point, values: [1 / point.values[0]] })),
+});
+
 /** The points in groups that differ only on the axis `along`, by the groups' names. */
 function curves({ paths, points }, along) {
   const groups = new Map();
   for (const point of points) {
     const name = paths
-      .flatMap((path, i) => (i === along ? [] : `${label(path)} ${number(point.values[i], 6)}`))
+      .flatMap((path, i) => (i === along ? [] : setting(path, point.values[i])))
       .join(", ");
     if (!groups.has(name)) groups.set(name, []);
     groups.get(name).push(point);
@@ -33,7 +43,8 @@ function summary({ measures, points }) {
   return `The ${label(measures[0])} ${least === most ? `is ${least}` : `ranges from ${least} to ${most}`}`;
 }
 
-export function sweepView(result) {
+export function sweepView(sweep, { request }) {
+  const result = meansRate(request) ? byRate(sweep) : sweep;
   const { paths, measures, points } = result;
   const lengths = paths.map((_, i) => new Set(points.map((point) => point.values[i])).size);
   const along = lengths.lastIndexOf(Math.max(...lengths));

@@ -5,6 +5,7 @@ import { ranks, rounded } from "../format.js";
 
 const DECADES = 4;
 const PER_DECADE = 8;
+const WIDEST = 3;
 export const TAIL_PERCENTILES = [1, 5, 15].concat(
   Array.from({ length: DECADES * PER_DECADE }, (_, i) =>
     rounded(100 - rounded(100 * 10 ** (-(i + 1) / PER_DECADE), 3), 8)),
@@ -21,16 +22,19 @@ function curve(name, { percentiles }, atZero, style) {
 
 /** Null if no delay has percentiles. `poisson` is optional. */
 export function tailChart(title, queue, poisson) {
-  const curves = ({ series = [], muted }) => [
+  const curves = ({ series = [], ink }) => [
     curve("Wait", queue.wait, queue.wait_probability, { color: series[0], width: 2.5 }),
     curve("Response time", queue.response, 1, { color: series[1] }),
-    poisson && curve("Wait if Poisson", poisson.wait, poisson.wait_probability, { color: muted, dash: "dot" }),
+    poisson && curve("Wait if Poisson", poisson.wait, poisson.wait_probability, { color: ink, width: 1.5, dash: "dot" }),
   ].filter(Boolean);
-  const names = curves({}).map(({ name }) => name);
-  if (!names.length) return null;
-  return chart(names.length > 1 ? title : `${title} (${names[0].toLowerCase()})`, (colours) => ({
+  const drawn = curves({});
+  if (!drawn.length) return null;
+  // Where service is much longer than the wait, the response time would squeeze the wait to a line.
+  const ends = drawn.map(({ x }) => x.at(-1));
+  const end = Math.min(Math.max(...ends), WIDEST * ends[0]);
+  return chart(drawn.length > 1 ? title : `${title} (${drawn[0].name.toLowerCase()})`, (colours) => ({
     traces: curves(colours),
-    x: { title: "Time", rangemode: "tozero" },
+    x: { title: "Time", range: [0, 1.02 * end] },
     y: { title: "Share of jobs that take longer", log: true, share: true, range: [-DECADES - 0.05, 0.08] },
   }));
 }

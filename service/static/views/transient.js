@@ -60,8 +60,10 @@ export function transientView(result, { request }) {
   function showRun({ points }) {
     const rows = (pick) => points.map((point) => [number(point.at, 6), pick(point)]);
     figures.replaceChildren(...present([
-      courseChart(capitalized(subject), points, clock, countOf),
-      last.wait && courseChart("Wait", points, clock, waitOf),
+      points.length > 1 && [
+        courseChart(capitalized(subject), points, clock, countOf),
+        last.wait && courseChart("Wait", points, clock, waitOf),
+      ],
       distributionChart(`Distribution at ${moment}`, capitalized(subject), countOf(points.at(-1))),
     ]));
     tables.replaceChildren(card(
