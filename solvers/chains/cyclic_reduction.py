@@ -106,9 +106,12 @@ def _quadratic(blocks: Array) -> tuple[Array, int]:
         falling = times @ down
         returning = up @ falling
         first = first - returning
-        # The next term is about the square of this one's two factors, in Frobenius norm.
-        coupling = np.linalg.norm(falling) * np.linalg.norm(times @ (up @ probes))
-        if not coupling * coupling > _NEGLIGIBLE:
+        # What the next step would change in G, measured on the probes at a cost of O(m²).
+        probes = falling @ probes if step == 1 else probes
+        change = falling @ probes
+        for block in (down, up, up):
+            change = times @ (block @ change)
+        if not np.linalg.norm(change) > _NEGLIGIBLE:
             return first, step
         rising = times @ up
         local = local - returning - down @ rising
