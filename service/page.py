@@ -14,6 +14,8 @@ _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
     f"style-src 'self' {_EMPTY_STYLE}",
+    # Plotly sets style attributes on heat maps and on some labels.
+    "style-src-attr 'unsafe-inline'",
     "img-src 'self' data:",
     "connect-src 'self'",
     "base-uri 'none'",

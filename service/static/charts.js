@@ -40,7 +40,7 @@ function axis({ title, log, share, whole, ...rest }, colours) {
     exponentformat: "e",
     hoverformat: share ? ".3~p" : ".4~g",
     ...(share && (log ? { tickvals: ticks, ticktext: ticks.map((tick) => percent(tick)) } : { tickformat: "~p" })),
-    ...(log && !share && { minorloglabels: "complete" }),
+    ...(log && !share && { minorloglabels: "complete", nticks: 6 }),
     ...(whole && { dtick: 1 }),
     ...rest,
   };

@@ -42,8 +42,8 @@ function matrixCard(name, matrix) {
       colorscale: [[0, card], [1, accent]],
       colorbar: { thickness: 10, outlinewidth: 0, title: { text: "Magnitude", side: "right" } },
     }],
-    x: { title: "To phase" },
-    y: { title: "From phase", autorange: "reversed", showgrid: false },
+    x: { title: "To phase", constrain: "domain" },
+    y: { title: "From phase", autorange: "reversed", showgrid: false, scaleanchor: "x", constrain: "domain" },
   }), MEANINGS[name] + cut);
 }
 
@@ -66,8 +66,11 @@ export function matricesView(result) {
   const title = names.length
     ? `${new Intl.ListFormat("en-GB").format(names)}, of size ${size} × ${size}`
     : `The first ${size} entries of R̂'s first row`;
+  const figures = charts(
+    names.map((name) => matrixCard(name, result[name])), result.first_row && firstRow(result.first_row));
+  figures.classList.add("alike");
   return [
     headline(title, `The residual is ${number(result.diagnostics.residual, 2)}. The downloads have every digit.`),
-    charts(names.map((name) => matrixCard(name, result[name])), result.first_row && firstRow(result.first_row)),
+    figures,
   ];
 }
