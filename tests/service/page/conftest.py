@@ -1,0 +1,48 @@
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.service.page.visitor import Visitor
+from tests.stacks import tool
+
+PATIENCE_MS = 90_000
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+    "--disable-quic",
+    "--disable-gpu",
+]
+
+
+@pytest.fixture(scope="package")
+def tab():
+    """One tab for all tests, because a new one takes seconds to compile the chart library.
+
+    It ends with the package, because Playwright keeps an event loop running in this thread.
+    """
+    program = tool("chromium", "chromium-browser", "google-chrome")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program, args=FLAGS)
+        page = chromium.new_page(permissions=["clipboard-read", "clipboard-write"])
+        page.set_default_timeout(PATIENCE_MS)
+        yield Visitor(page)
+        chromium.close()
+
+
+@pytest.fixture
+def visit(tab):
+    """Loads an address afresh. The test fails if the page misbehaves."""
+    tab.faults.clear()
+    yield tab.open
+    tab.page.unroute_all(behavior="ignoreErrors")
+    assert tab.faults == []
+
+
+@pytest.fixture
+def user(tab, visit, stack):
+    """The page, showing its opening example. It is loaded only if the tab is elsewhere."""
+    if tab.page.url != f"{stack.url}/":
+        return visit(stack.url).settled()
+    return tab.start_over()
