@@ -1,5 +1,6 @@
 """W1 to W10: `solvers.solve` beside the fastest peer. Ours runs first, to show its memory."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,29 +54,21 @@ def w2() -> list[Row]:
 
 
 def w3() -> list[Row]:
+    """Beside the peer's default iteration, which set the target, and its faster shifted one."""
     blocks = down, local, ups = models.batch_priority(0.9, 5, 20)
     seconds, result = ours(models.matrix_request(blocks, "G"))
     memory, found, rate = peak_mb(), models.as_matrix(result.G), abs(local).max()
     from line_solver.lib.thirdparty.smc import mg1_fi
 
-    stochastic = (
-        sparse.hstack([down, local + rate * sparse.eye_array(local.shape[0]), *ups]).toarray()
-        / rate
-    )
-    peer_seconds, expected = peer(lambda: mg1_fi(stochastic))
+    staying = local + rate * sparse.eye_array(local.shape[0])
+    stochastic = sparse.hstack([down, staying, *ups]).toarray() / rate
     note = f"{result.diagnostics.method}, residual {_residual(blocks, found, 'G'):.1e}"
-    return [
-        Row(
-            "W3",
-            "SMCSolver mg1_fi",
-            peer_seconds,
-            seconds,
-            300,
-            abs(found - expected).max(),
-            memory,
-            note,
-        )
-    ]
+    rows = []
+    for label, mode in (("SMCSolver mg1_fi", "U-Based"), ("mg1_fi with shift", "ShiftU-Based")):
+        peer_seconds, expected = peer(partial(mg1_fi, stochastic, mode))
+        difference = abs(found - expected).max()
+        rows.append(Row("W3", label, peer_seconds, seconds, 300, difference, memory, note))
+    return rows
 
 
 def w4() -> list[Row]:
@@ -165,7 +158,8 @@ def w7() -> list[Row]:
 
 
 def w8() -> list[Row]:
-    times = [0.1, 0.5, 1.0, 2.0, 5.0]
+    """One point of the CDF, since the peer takes a large matrix exponential for each."""
+    times = [1.0]
     seconds, result = ours(
         {"model": models.many_servers(32, 0.8), "analysis": {"kind": "stationary", "times": times}}
     )
@@ -173,7 +167,7 @@ def w8() -> list[Row]:
     from line_solver.api.qsys.mapphc import qsys_mapphc
 
     parts = (*models.bursty_blocks(0.8 * 32, 5, 0.5), *models.two_phases(1, 4))
-    peer_seconds, expected = peer(lambda: qsys_mapphc(*parts, 32, w_points=times))
+    peer_seconds, expected = peer(lambda: qsys_mapphc(*parts, 32, num_w_moms=2, w_points=times))
     difference = abs(1 - np.array(result.wait.cdf) - expected.waitingTimeCCDF).max()
     return [
         Row(

@@ -1,11 +1,10 @@
-"""The command line's arguments, and what each command does."""
+"""What each command does."""
 
 import argparse
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable
-from importlib.metadata import version
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
@@ -13,29 +12,16 @@ from urllib.parse import urlencode
 from pydantic import BaseModel, ValidationError
 from tqdm import tqdm
 
+from service.arguments import flag, parser
 from service.summary import summary
-from solvers import SojournError, SweepResult, solve
-from solvers.analyses.fit import fit
-from solvers.analyses.sweep import as_csv
+from service.tables import as_csv
+from solvers import FitOptions, SojournError, SweepResult, fit, solve
 from solvers.context import Progress
 from solvers.specs.documents import read_json
-from solvers.specs.fit import FitOptions
 from workers.problems import Problem, problem_of
 from workers.settings import Settings
 
 REFUSED, FAILED = 2, 1
-_GATEWAY_SETTINGS = (
-    "host",
-    "port",
-    "data_dir",
-    "allow_open",
-    "allowed_hosts",
-    "max_body_mb",
-    "max_nesting",
-    "max_queued_jobs",
-    "max_queued_mb",
-    "cache_mb",
-)
 
 
 class _Stop(Exception):
@@ -44,65 +30,6 @@ class _Stop(Exception):
     def __init__(self, message: str, code: int = REFUSED) -> None:
         super().__init__(message)
         self.code = code
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _add_fields(
-    parser: argparse.ArgumentParser, model: type[BaseModel], without: Iterable[str] = ()
-) -> None:
-    for name, field in model.model_fields.items():
-        if name not in without:
-            default = (
-                f" Default: {field.default}."
-                if isinstance(field.default, str | int | float | Path) and field.default
-                else ""
-            )
-            kind: dict[str, Any] = (
-                {"action": "store_true"} if field.annotation is bool else {"metavar": "X"}
-            )
-            text = f"{field.description}{default}".replace("%", "%%")
-            parser.add_argument(_flag(name), default=argparse.SUPPRESS, help=text, **kind)
-
-
-def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
-        prog="sojourn", description="Exact answers to capacity questions."
-    )
-    top.add_argument("--version", action="version", version=f"sojourn {version('sojourn')}")
-    commands = top.add_subparsers(dest="command", required=True)
-    note = (
-        "Each flag is also a SOJOURN_* variable, such as SOJOURN_REDIS_URL. Keys come only from "
-        "SOJOURN_API_KEYS."
-    )
-    serve = commands.add_parser(
-        "serve", help="run the gateway, workers and an embedded server", epilog=note
-    )
-    _add_fields(serve, Settings, ["api_keys"])
-    worker = commands.add_parser(
-        "worker", help="run workers alone, on an existing Redis", epilog=note
-    )
-    _add_fields(worker, Settings, ["api_keys", *_GATEWAY_SETTINGS])
-    for name, text, source in (
-        ("solve", "solve one request", "a JSON request"),
-        ("fit", "turn a log into model parts", "a log"),
-    ):
-        command = commands.add_parser(name, help=text)
-        command.add_argument("file", metavar="FILE", help=f"{source}, or - for standard input")
-        command.add_argument(
-            "--url",
-            default=os.environ.get("SOJOURN_URL"),
-            help="use this server, with the key in SOJOURN_API_KEY if it needs one",
-        )
-        formats = command.add_mutually_exclusive_group()
-        formats.add_argument("--json", action="store_true", help="print the result as JSON")
-        if name == "solve":
-            formats.add_argument("--csv", action="store_true", help="print a sweep as CSV")
-        else:
-            _add_fields(command, FitOptions)
-    return top
 
 
 def _filled(model: type[BaseModel], arguments: argparse.Namespace) -> Any:
@@ -115,7 +42,7 @@ def _filled(model: type[BaseModel], arguments: argparse.Namespace) -> Any:
         name = str(fault["loc"][0]) if fault["loc"] else ""
         variable = f" (or SOJOURN_{name.upper()})" if model is Settings else ""
         raise _Stop(
-            f"{_flag(name)}{variable}: {fault['msg'].removeprefix('Value error, ')}."
+            f"{flag(name)}{variable}: {fault['msg'].removeprefix('Value error, ')}."
         ) from None
 
 

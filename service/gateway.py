@@ -9,8 +9,8 @@ from starlette.responses import Response
 from service.admission import Admission, Admitted
 from service.metrics import Tally
 from service.replies import Refusal
+from service.tables import as_csv
 from solvers import InvalidRequest, SweepResult
-from solvers.analyses.sweep import as_csv
 from workers.client import Jobs, State
 from workers.problems import problem
 from workers.settings import Settings

@@ -12,8 +12,7 @@ from service.admission import Admitted, fit_id
 from service.examples import examples
 from service.gateway import Gateway, csv_reply, not_a_sweep
 from service.replies import answer_reply, job_reply, json_reply
-from solvers import InvalidRequest
-from solvers.specs.fit import FitOptions
+from solvers import FitOptions, InvalidRequest
 from workers.layout import LONG
 from workers.store import Work
 

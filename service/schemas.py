@@ -4,9 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from solvers import Request, Result
+from solvers import FitResult, Request, Result
 from solvers.specs.base import about
-from solvers.specs.fit import FitResult
 from solvers.specs.results import Part
 from workers.problems import Problem
 

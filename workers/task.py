@@ -7,11 +7,9 @@ from contextlib import suppress
 
 from redis import RedisError
 
-from solvers import Result, SojournError, solve
-from solvers.analyses.fit import fit
+from solvers import FitOptions, FitResult, Result, SojournError, fit, solve
 from solvers.context import Progress
 from solvers.specs.documents import read_json
-from solvers.specs.fit import FitOptions, FitResult
 from solvers.specs.request import Request, read_request
 from workers import logs
 from workers.problems import problem, problem_of

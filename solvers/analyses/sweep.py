@@ -1,7 +1,5 @@
 """The `sweep` analysis. Any range of its points can be solved apart, and the parts joined."""
 
-import csv
-import io
 from collections.abc import Sequence
 from math import prod
 
@@ -81,19 +79,3 @@ class JoinedSweep(Sweep):
             part.diagnostics for part in self._parts if any(p.error is None for p in part.points)
         ]
         return self._result([point for part in self._parts for point in part.points], solved)
-
-
-def as_csv(result: SweepResult) -> str:
-    """One row for each point. Text that a spreadsheet could take for a formula is quoted out."""
-
-    def text(value: str) -> str:
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
-
-    out = io.StringIO()
-    writer = csv.writer(out)
-    writer.writerow([*map(text, result.paths + result.measures), "error", "detail"])
-    for point in result.points:
-        error = [point.error.code, text(point.error.detail)] if point.error else ["", ""]
-        values = [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in point.values]
-        writer.writerow([*values, *(point.measures or [None] * len(result.measures)), *error])
-    return out.getvalue()

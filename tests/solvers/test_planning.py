@@ -5,8 +5,8 @@ import math
 import pytest
 
 from service.examples import examples
+from service.tables import as_csv
 from solvers import SweepResult, solve
-from solvers.analyses.sweep import as_csv
 from tests.models import ask, erlang, exponential, moments, poisson, queue, refusal
 
 EXAMPLES = {example["name"]: example["request"] for example in examples()}

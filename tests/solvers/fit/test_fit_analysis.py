@@ -6,9 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solvers import solve
-from solvers.analyses.fit import fit
-from solvers.specs.fit import FitOptions, FitResult
+from solvers import FitOptions, FitResult, fit, solve
 
 from . import synthetic
 
@@ -43,7 +41,10 @@ def test_the_model_waits_within_a_factor_of_two_of_the_log(arrivals, durations, 
         assert 0.5 < queue.wait.mean / synthetic.looped_wait(instants, lengths, count) < 2
         assert queue.throughput == pytest.approx(7999 / instants[-1], rel=1e-8)
         assert queue.response.mean - queue.wait.mean == pytest.approx(lengths.mean(), rel=1e-8)
-    assert warned(result, "drifts") == (arrivals == "diurnal")
+    quarters = np.histogram(instants, 4)[0]
+    assert warned(result, "drifts") == (
+        arrivals == "diurnal" or quarters.max() > 3 * quarters.min()
+    )
 
 
 def test_a_plain_log_gets_the_plain_model_and_an_honest_check():

@@ -3,7 +3,7 @@
 import random
 from contextlib import suppress
 
-from solvers.analyses.fit import fit
+from solvers import fit
 from solvers.errors import InvalidRequest
 from solvers.logs.log import read_log
 from solvers.specs.fit import read_options
