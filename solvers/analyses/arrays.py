@@ -1,6 +1,7 @@
 """Matrices and vectors from their specs, with the checks that every model shares."""
 
 from collections.abc import Sequence
+from math import fsum
 
 import numpy as np
 
@@ -110,6 +111,12 @@ def _check_declared(blocks: Sequence[Block]) -> None:
         reserve(rows * len(blocks), f"The {len(blocks):,} blocks", "Use fewer blocks or phases.")
 
 
+def _stored_row(values: Matrix, row: int) -> Array:
+    if is_dense(values):
+        return np.asarray(values[row])
+    return np.asarray(values.data[values.indptr[row] : values.indptr[row + 1]])
+
+
 def transition_rows(
     blocks: Sequence[Block], discrete: bool, leaks: bool = False
 ) -> tuple[list[Matrix], Array]:
@@ -128,6 +135,9 @@ def transition_rows(
     wrong = (-lacking if leaks else abs(lacking)) > ROUNDING * np.maximum(target, sums)
     if wrong.any():
         raise _row_error(blocks, int(wrong.argmax()), -lacking, discrete, leaks)
+    for row in np.flatnonzero((lacking > 0) & (lacking < 1e-4 * target)) if leaks else ():
+        # A rare exit would be lost in the rounding of the row's sum.
+        lacking[row] = fsum([target[row], *-_stored_row(values[0], int(row))])
     lacking = np.where(lacking > 1e-15 * target, lacking, 0.0) * leaks
     if discrete and abs(sums + lacking - 1.0).max() > 1e-15:
         values = [scaled(v, 1.0 / (sums + lacking)) for v in values]

@@ -109,6 +109,11 @@ class FundamentalMatrices(Question):
     def answer(self) -> MatricesResult:
         repeating, wanted = self._repeating, self._wanted()
         passage, unknown = repeating.solve(repeating.pick(self._choices), self._choices)
+        if passage.error > 1e-12:
+            warn(
+                f"`{passage.method}` loses the digits of small entries in this chain: one near "
+                f"1e-3 of the largest may have a relative error of about {1e3 * passage.error:.0e}."
+            )
         found = Matrices(repeating, passage.product, unknown)
         fields: dict[str, Any] = {}
         for name in wanted:

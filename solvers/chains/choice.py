@@ -1,6 +1,6 @@
 """The repeating part of a chain, and the choice of a method for its G or R."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,8 @@ from solvers.linalg.lowrank import Product, nonzero_columns
 from solvers.linalg.pencil import Singular
 
 _STIFF = 1e4
+_STIFF_UNDER_LOAD = 1e6
+"""The same bound on stiffness / (1 − load), since a long tail magnifies the error of G."""
 _SAFE_ORDER = 1200
 """Up to this order, a stiff chain is worth the dense subtraction-free method."""
 _MATRIX_METHODS = (
@@ -78,6 +80,11 @@ class Repeating:
         """Whether every drop lands alike, so that G is known without iteration."""
         return "G" in self.unknowns and self.for_g.stochastic and self.for_g.columns.rank == 1
 
+    @property
+    def _stiff(self) -> bool:
+        stiffness, slack = self.drift.stiffness, 1.0 - self.drift.load
+        return stiffness > _STIFF or stiffness > _STIFF_UNDER_LOAD * slack > 0
+
     def _safe(self) -> Pick | None:
         """The subtraction-free method, if the chain is small enough for it."""
         span = max(len(self.level.ups), len(self.level.downs))
@@ -91,7 +98,7 @@ class Repeating:
             return self._named(choices)
         if self.has_entrance:
             return Pick("successive_lumping", "G")
-        if self.drift.stiffness > _STIFF and (safe := self._safe()):
+        if self._stiff and (safe := self._safe()):
             return safe
         unknowns = unknowns or self.unknowns
         fastest = Pick("cyclic_reduction", unknowns[0])
@@ -158,8 +165,7 @@ class Repeating:
 
     def _run(self, pick: Pick, choices: Choices) -> Passage:
         equation, dual = self.equation(pick.unknown), choices.dual
-        stiff = self.drift.stiffness > _STIFF
-        safe = pick == self._safe() and (stiff or choices.method != "reblocking")
+        safe = pick == self._safe() and (self._stiff or choices.method != "reblocking")
         if pick.method == "successive_lumping":
             entrance = Product(np.ones((equation.size, 1)), equation.thin.right)
             return checked(equation, entrance, pick.method, 0)
@@ -181,9 +187,12 @@ class Repeating:
                 passage = method(equation)
         except Singular:
             raise NotConverged(f"`{pick.method}` met a singular block. Use `auto`.") from None
-        if not safe and self.drift.stiffness > 1e6:
+        if safe:
+            return passage
+        error = max(1e-16 * self.drift.stiffness, 10 * passage.residual)
+        if self.drift.stiffness > 1e6:
             warn(
                 f"The rates are stiff: `{pick.method}` may have a relative error of about "
-                f"{1e-16 * self.drift.stiffness:.0e}."
+                f"{error:.0e}."
             )
-        return passage
+        return replace(passage, error=error)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from solvers.chains.choice import Repeating
-from solvers.context import reserve
+from solvers.chains.drift import CRITICAL
+from solvers.context import reserve, warn
 from solvers.linalg.gth import returning_solver
 from solvers.linalg.lowrank import Product
 from solvers.linalg.matrices import Array, Matrix, dense, from_entries, transpose
@@ -44,7 +45,13 @@ class Matrices:
             used = weights > 0
             returns, landing = returns[:, used] * weights[used], landing[used] / weights[used, None]
         exits = level.down_rates
-        if self._repeating.drift.load > 1.0:
+        loads = self._repeating.drift.loads
+        if len(rising := loads[loads > 1.0 + CRITICAL]):
+            if (excess := rising.min() - 1.0) < 1e-6:
+                warn(
+                    f"The load is only {excess:.0e} above one, so the matrices may have a relative "
+                    f"error of about {1e-15 / excess:.0e}."
+                )
             exits = exits + np.maximum(level.up_rates - returns.sum(axis=1), 0.0)
         return returning_solver(level.local, returns, landing, exits)
 

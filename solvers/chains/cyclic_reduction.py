@@ -127,16 +127,16 @@ def _probes(size: int) -> Array:
 
 def _pointwise(blocks: Array) -> tuple[Array, int]:
     """The same reduction on power series, done at roots of unity."""
-    body, first = blocks, blocks[1:]
+    body, first, most = blocks, blocks[1:], min(max(2**13, 64 * len(blocks)), 2**20)
     for step in range(1, _MAX_STEPS + 1):
-        body, first = _halve(body, first)
+        body, first = _halve(body, first, most)
         if not _norm(first[1:]) * _norm(body[:1]) > _NEGLIGIBLE:
             return first[0], step
     return first[0], _MAX_STEPS
 
 
-def _halve(body: Array, first: Array) -> tuple[Array, Array]:
-    """One step, on twice as many points until the new series have decayed."""
+def _halve(body: Array, first: Array, most: int) -> tuple[Array, Array]:
+    """One step, on twice as many points, up to `most`, until the new series have decayed."""
     points = 2 ** int(np.ceil(np.log2(max(len(body), len(first), 8))))
     previous = np.inf
     while True:
@@ -153,6 +153,8 @@ def _halve(body: Array, first: Array) -> tuple[Array, Array]:
         if not aliased > 1e-16 or 0.3 * previous < aliased < 1e-13:
             kept = np.flatnonzero(sizes > sizes.max() * 2 * aliased).max(initial=2) + 1
             return series[0, :kept], series[1, :kept]
-        if points >= 2**20 or (aliased > 0.1 and points > max(4096, 64 * len(body))):
-            raise NotConverged("The power series of `cyclic_reduction` do not decay. Use `auto`.")
+        if points >= most:
+            raise NotConverged(
+                "The power series of `cyclic_reduction` decay too slowly. Use `auto`."
+            )
         points, previous = 2 * points, aliased

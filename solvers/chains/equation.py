@@ -93,6 +93,8 @@ class Passage:
     method: str
     iterations: int
     residual: float
+    error: float = 0.0
+    """About its relative error, where that may be more than rounding."""
 
 
 def _local(level: Level) -> Matrix:

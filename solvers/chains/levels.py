@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from solvers.linalg.matrices import Array, Matrix, dense
-
-_WELL_SCALED = 30.0
 
 
 @dataclass(frozen=True)
@@ -59,9 +58,12 @@ def _power_sum(ratio: Array) -> Array:
     Large entries make LAPACK swap rows, which costs the small entries their digits. Halving does
     without swaps, so it is as accurate however the phases are scaled.
     """
-    half = len(ratio) // 2
-    if not half or ratio.max() <= _WELL_SCALED:
-        return np.linalg.inv(np.eye(len(ratio)) - ratio)
+    size, half = len(ratio), len(ratio) // 2
+    lu, swaps, singular = lapack.dgetrf(np.eye(size) - ratio)
+    if singular:
+        raise np.linalg.LinAlgError
+    if swaps.sum() == size * (size - 1) // 2:
+        return np.asarray(lapack.dgetri(lu, swaps, 64 * size)[0])
     first = _power_sum(ratio[:half, :half])
     onward, back = first @ ratio[:half, half:], ratio[half:, :half] @ first
     second = _power_sum(ratio[half:, half:] + ratio[half:, :half] @ onward)
@@ -123,3 +125,19 @@ class Levels:
         for block in blocks:
             emit = self.tail.ratio @ emit + self.tail.times(block).emit
         return Levels(head, replace(self.tail, emit=emit))
+
+    def raised(self, steps: Array) -> "Levels":
+        """The single column y[n] = Σ_i self[n − steps[i], i], in time linear in the steps."""
+        reach, listed = int(steps.max()) + 1, len(self.head)
+        head = np.zeros(listed + reach - 1)
+        for level, row in enumerate(self.head):
+            head[level : level + reach] += np.bincount(steps, row)
+        if not self.tail:
+            return Levels(head[:, None])
+        tail = self.tail
+        rows = np.eye(len(steps)) if tail.emit is None else tail.emit
+        columns = np.column_stack([np.bincount(steps, row) for row in rows])
+        for step in range(1, reach):
+            columns[step] += tail.ratio @ columns[step - 1]
+        head[listed:] += np.maximum(columns[:-1] @ tail.start, 0.0)
+        return Levels(head[:, None], replace(tail, emit=columns[-1][:, None]))

@@ -6,21 +6,37 @@ rates and however near the load is to one.
 
 import numpy as np
 
+from solvers.chains.chain import Level
 from solvers.chains.cyclic_reduction import reserve_dense
-from solvers.chains.equation import Equation, Passage, checked
+from solvers.chains.drift import drift_of
+from solvers.chains.equation import Equation, Passage, checked, g_equation
 from solvers.errors import not_applicable
 from solvers.linalg.gth import fundamental
 from solvers.linalg.lowrank import Product
-from solvers.linalg.matrices import dense
+from solvers.linalg.matrices import dense, with_diagonal
 
 _MAX_STEPS = 200
 
 
+def _through_g(equation: Equation) -> Passage:
+    """Solve R's transposed equation by way of the G of the chain that it comes from."""
+    up, down = dense(equation.down).T, dense(equation.ups.blocks[0]).T
+    level = Level((down,), with_diagonal(dense(equation.local).T, 0.0), (up,))
+    chain = g_equation(level, drift_of(level))
+    found = logarithmic_reduction(chain)
+    returns = up @ found.product.matrix
+    lost = 0.0 if chain.stochastic else np.maximum(level.up_rates - returns.sum(axis=1), 0.0)
+    rate = up @ fundamental(level.local + returns, level.down_rates + lost)
+    return checked(equation, Product(rate.T), found.method, found.iterations)
+
+
 def logarithmic_reduction(equation: Equation) -> Passage:
-    if len(equation.ups) > 1 or not equation.generator:
+    if len(equation.ups) > 1:
         raise not_applicable("logarithmic_reduction", "it needs jumps of one level only")
     size = equation.size
     reserve_dense(size, 14)
+    if not equation.generator:
+        return _through_g(equation)
     moves = np.hstack([dense(equation.down), dense(equation.ups.blocks[0])])
     moves = fundamental(dense(equation.local), moves.sum(axis=1)) @ moves
     passage, climbed = moves[:, :size].copy(), moves[:, size:]

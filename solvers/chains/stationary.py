@@ -127,7 +127,7 @@ class Stationary:
         inner = passage.method if passage.method != method else None
         effort = Effort(method, passage.iterations, max(residual, passage.residual), 0.0, inner)
         solution = from_vectors(listed, tail, effort)
-        _warn_if_sensitive(solution)
+        _warn_if_sensitive(solution, passage.error)
         return solution
 
     def _geometric(
@@ -165,13 +165,13 @@ class Stationary:
         return [keep(vector) for vector in vectors] + listed, tail, residual
 
 
-def _warn_if_sensitive(solution: Solution) -> None:
-    """A tail that stretches over n levels has a decay rate known only to n roundings."""
+def _warn_if_sensitive(solution: Solution, error: float) -> None:
+    """A tail that stretches over n levels magnifies rounding, and G's `error`, n times."""
     if tail := solution.tail:
         mass = tail.start @ tail.total
         length = tail.emitted(mass @ tail.total).sum() / (tail.emitted(mass).sum() or 1.0)
-        if length > 1e7:
+        if length > 10 and (error := length * max(error, 1e-15)) > 1e-9:
             warn(
                 f"The tail stretches over about {length:.0e} levels, so the results may have a "
-                f"relative error of about {1e-15 * length:.0e}."
+                f"relative error of about {error:.0e}."
             )

@@ -60,8 +60,9 @@ def cycle(rates: Matrix) -> Cycle:
     exits = rates @ start
     exits[pin] = exits[np.arange(size) != pin].max(initial=0.0) or 1.0
     solver = transient_solver(scaled(rates, np.ones(size), 1.0 - start), exits)
-    times = solver.left(start if is_dense(rates) else start + _FLOOR)
-    times[times < 1e20 * _FLOOR * times.max()] = 0.0
+    floor = 0.0 if is_dense(rates) else _FLOOR
+    times = solver.left(start + floor)
+    times[times < max(1e20 * floor, 1e-300) * times.max()] = 0.0
     return Cycle(times / times.sum(), solver)
 
 

@@ -13,17 +13,21 @@ from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import lapack
 
 from solvers.context import fits
+from solvers.linalg.graphs import reachable
 from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense
 from solvers.linalg.pencil import BandFactors, Pencil, Singular, Solver
 
 _LAPACK_ORDER = 96
 """Above this order, recursive halving (all matrix products) beats LAPACK's inverse."""
 _DENSE_ORDER = 3000
+_BAND_WORK = 2e10
+_SPARSE_SLACK = 1e-13
+"""GTH on a band is far slower than LAPACK, so there more rounding is let pass."""
 
 
-def _ends(check: Array) -> bool:
+def _ends(check: Array, slack: float = 4e-15) -> bool:
     """Whether the chances of ever leaving are one, to rounding."""
-    return bool(abs(check - 1.0).max() < 1e-13 + 2e-15 * len(check))
+    return bool(abs(check - 1.0).max() < slack + 2e-15 * len(check))
 
 
 def fundamental(rates: Array, exits: Array) -> Array:
@@ -104,6 +108,16 @@ def _band_gth(pencil: Pencil, exits: Array) -> BandFactors:
     return BandFactors(band, np.arange(size, dtype=np.int32), below, above, pencil.order)
 
 
+def _by_wide_band(rates: Matrix, exits: Array) -> Solver:
+    """The last resort for a large sparse M whose plain factors lost their digits."""
+    if not reachable(rates.T, exits > 0).all():
+        raise Singular
+    pencil = Pencil([generator(rates, exits).T], banded=True)
+    if not fits(2 * pencil.numbers) or pencil.size * pencil.below * pencil.above > _BAND_WORK:
+        raise Singular
+    return _Transposed(_band_gth(pencil, exits))
+
+
 def transient_solver(rates: Matrix, exits: Array) -> Solver:
     """A `Solver` that keeps a sparse M sparse. Raises `Singular` if some state never exits."""
     if is_dense(rates):
@@ -113,7 +127,7 @@ def transient_solver(rates: Matrix, exits: Array) -> Solver:
         factors = pencil.factor(np.array([-1.0]))
         check = factors.left(exits)
         swapped = isinstance(factors, BandFactors) and (np.diff(factors.pivots) != 1).any()
-        if not swapped and _ends(check):
+        if not swapped and _ends(check, _SPARSE_SLACK):
             return _Transposed(factors)
     except Singular:
         check = np.zeros(1)
@@ -123,7 +137,7 @@ def transient_solver(rates: Matrix, exits: Array) -> Solver:
         return Inverse(fundamental(dense(rates), exits))
     if abs(check - 1.0).max() < 1e-9:
         return _Transposed(factors)
-    raise Singular
+    return _by_wide_band(rates, exits)
 
 
 @dataclass(frozen=True)

@@ -95,9 +95,12 @@ def _bandwidths(rows: Array, cols: Array) -> tuple[int, int]:
 
 
 class Pencil:
-    """The family Σ weights[k] · blocks[k], with its pattern analysed once."""
+    """The family Σ weights[k] · blocks[k], with its pattern analysed once.
 
-    def __init__(self, blocks: Sequence[Matrix]) -> None:
+    With `banded`, sparse blocks are laid out as a band however wide it is.
+    """
+
+    def __init__(self, blocks: Sequence[Matrix], banded: bool = False) -> None:
         self.size: int = blocks[0].shape[0]
         self.below = self.above = self.size
         self.order: Array | None = None
@@ -105,9 +108,9 @@ class Pencil:
         self._blocks = blocks
         cells = self.size**2
         if cells > SMALL and all(not is_dense(b) or 8 * nonzeros(b) < cells for b in blocks):
-            self._analyse([entries(block) for block in blocks])
+            self._analyse([entries(block) for block in blocks], banded)
 
-    def _analyse(self, parts: list[tuple[Array, Array, Array]]) -> None:
+    def _analyse(self, parts: list[tuple[Array, Array, Array]], banded: bool) -> None:
         rows, cols, self._values = (np.concatenate(part) for part in zip(*parts, strict=True))
         self._counts = [len(part[0]) for part in parts]
         self._rows, self._cols = rows, cols
@@ -115,7 +118,8 @@ class Pencil:
         filled = len(rows) / self.size + 1
         if self.below + self.above > max(8 * filled, 16):
             self._reorder()
-        self.layout = "banded" if self.below + self.above <= _BAND_WASTE * filled else "sparse"
+        narrow = self.below + self.above <= _BAND_WASTE * filled
+        self.layout = "banded" if banded or narrow else "sparse"
         if self.layout == "banded":
             height = 2 * self.below + self.above + 1
             self._slots = self.below + self.above + self._rows + self._cols * (height - 1)
@@ -183,7 +187,9 @@ class Pencil:
     def _factor_sparse(self, weights: Array) -> Solver:
         values = self._values * np.repeat(weights, self._counts)
         matrix = sparse.csc_array((values, (self._rows, self._cols)), shape=(self.size, self.size))
+        # Without the symmetric mode SuperLU reorders the columns again, at several times the cost.
+        options = {"SymmetricMode": True, "DiagPivotThresh": 0.1}
         try:
-            return SparseFactors(splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.1))
+            return SparseFactors(splu(matrix, "MMD_AT_PLUS_A", options=options))
         except RuntimeError as error:
             raise Singular from error

@@ -7,6 +7,8 @@ from solvers.linalg.graphs import topological_order
 from solvers.linalg.matrices import Array, Matrix, dense, entries
 from solvers.linalg.sylvester import triangular_form
 
+_STIFF = 1e3
+
 
 def real_times(matrix: Matrix, columns: Array) -> Array:
     """A real matrix times complex columns, at the cost of a real product."""
@@ -23,6 +25,8 @@ class Shifted:
         self._layers: list[tuple[Array, Array, Array]] = []
         if order is None:
             self._triangle, self._basis = triangular_form(dense(matrix))
+            rates = abs(matrix.diagonal())
+            self._stiff = matrix if rates.max() > _STIFF * rates.min() else None
             return
         self._diagonal = matrix.diagonal()[:, None]
         rows, cols, values = entries(matrix)
@@ -50,8 +54,17 @@ class Shifted:
                     shifts - self._diagonal[members]
                 )
             return solved
-        solved = (self._basis.conj().T @ columns) * np.ones(len(shifts), dtype=complex)
+        solved = self._by_schur(self._basis, shifts, columns)
+        if self._stiff is not None:
+            # A Schur form is accurate only beside the fastest rate; a residual, in every row.
+            for _ in range(2):
+                residual = columns - shifts * solved + self._stiff @ solved
+                solved += self._by_schur(self._basis, shifts, residual)
+        return solved
+
+    def _by_schur(self, basis: Array, shifts: Array, columns: Array) -> Array:
+        solved = (basis.conj().T @ columns) * np.ones(len(shifts), dtype=complex)
         for k in range(len(solved) - 1, -1, -1):
             solved[k] += self._triangle[k, k + 1 :] @ solved[k + 1 :]
             solved[k] /= shifts - self._triangle[k, k]
-        return np.asarray(self._basis @ solved)
+        return np.asarray(basis @ solved)

@@ -123,8 +123,14 @@ def wait_and_response(
     """A wait that is zero with probability `immediate`, and that wait plus a service."""
     size, extra = len(start), service.size
     reserve(30 * (size + extra) ** 2, "The delay's law", "Use fewer phases.")
-    times = np.linalg.inv(-matrix)
-    left, spent = times @ exits, start @ times
+    # With its rows on one scale, the pivots of fast phases do not swamp the slow ones.
+    rates = abs(matrix).max(axis=1)
+    times = np.linalg.inv(-matrix / rates[:, None]) / rates
+    left = times @ exits
+    if immediate < 0.5:
+        # Near load one this sum is rounded far more than the chance of waiting is.
+        start = start * ((1.0 - immediate) / (start @ left))
+    spent = start @ times
     mean = float(spent @ left)
     std = spread(mean, 2.0 * float(spent @ times @ left))
     joined = np.zeros((size + extra, size + extra))

@@ -28,24 +28,36 @@ _MOST_ROOM = 400
 Pair = tuple[Levels, Levels]
 
 
+def _widened(gap: int, edge: float) -> int:
+    """A gap that should leave no mass at its cut, where this one leaves `edge`."""
+    if edge <= _AT_EDGE:
+        return gap
+    return int(gap / min(max(np.log(edge) / np.log(0.01 * _AT_EDGE), 0.25), 0.8))
+
+
 @dataclass(frozen=True, eq=False)
 class Longest(System):
     arrival_rates: tuple[float, float]
     service_rate: float
     capacities: tuple[int | None, int | None]
-    gap: int = _FIRST_GAP
-    """The most by which an unlimited queue may lead the other."""
+    gaps: tuple[int, int] = (_FIRST_GAP, _FIRST_GAP)
+    """The most by which each queue, if unlimited, may lead the other."""
 
     @property
     def _top(self) -> int | None:
         return min((c for c in self.capacities if c is not None), default=None)
 
+    def _leads(self, n: int) -> list[int]:
+        return [
+            gap if c is None else c - n for gap, c in zip(self.gaps, self.capacities, strict=True)
+        ]
+
     def _differences(self, n: int) -> Array:
-        first, second = (self.gap if c is None else c - n for c in self.capacities)
+        first, second = self._leads(n)
         return np.arange(-second, first + 1)
 
     def extent(self) -> Extent:
-        phases = sum(self.gap if c is None else c for c in self.capacities) + 1
+        phases = sum(self._leads(0)) + 1
         levels, remedy = (self._top or 1) + 1, "Use smaller `capacities`, or a lower load."
         check_size(phases, "phases", "A level of the longest queue", remedy)
         check_size(levels * (phases - levels + 1), "states", "The longest queue", remedy)
@@ -104,32 +116,28 @@ class Longest(System):
             return "block_elimination"
         return super().method(choices)
 
-    def _counts(self, solution: Solution) -> tuple[Pair, float]:
-        """Each queue's length, and the mass at the cut."""
+    def _counts(self, solution: Solution) -> tuple[Pair, list[float]]:
+        """Each queue's length, and the mass at the cut of its lead."""
         if solution.tail:
             levels, here = solution.from_level(0), self._differences(0)
-            first, second = (
-                levels.spread([1.0 * (lead == k)[:, None] for k in range(self.gap + 1)])
-                for lead in (np.maximum(here, 0), np.maximum(-here, 0))
-            )
-            return (first, second), float(levels.sum()[[0, -1]].sum())
+            first, second = (levels.raised(np.maximum(sign * here, 0)) for sign in (1, -1))
+            return (first, second), levels.sum()[[-1, 0]].tolist()
         shorter = np.repeat(np.arange(solution.listed), np.diff(solution.offsets))
         lead = np.concatenate([self._differences(n) for n in range(solution.listed)])
-        counts, edge = [], 0.0
-        for sign, capacity in zip((1, -1), self.capacities, strict=True):
+        counts, edges = [], []
+        for sign, gap, capacity in zip((1, -1), self.gaps, self.capacities, strict=True):
             lengths = shorter + np.maximum(sign * lead, 0)
             counts.append(Levels(np.bincount(lengths, solution.states)[:, None]))
-            edge += float(solution.states[sign * lead == self.gap].sum()) * (capacity is None)
-        return (counts[0], counts[1]), edge
+            edges.append(float(solution.states[sign * lead == gap].sum()) * (capacity is None))
+        return (counts[0], counts[1]), edges
 
     def _by_lumping(self, choices: Choices, least: int) -> tuple[Pair, Effort]:
         solution = Stationary(self.chain(), choices).solve(least)
-        counts, edge = self._counts(solution)
-        if edge > _AT_EDGE:
-            decayed = np.log(edge) / np.log(0.01 * _AT_EDGE)
-            wider = replace(self, gap=int(self.gap / min(max(decayed, 0.25), 0.8)))
-            return wider._by_lumping(choices, least)
-        return counts, replace(solution.effort, truncation_error=edge)
+        counts, edges = self._counts(solution)
+        if max(edges) > _AT_EDGE:
+            first, second = map(_widened, self.gaps, edges)
+            return replace(self, gaps=(first, second))._by_lumping(choices, least)
+        return counts, replace(solution.effort, truncation_error=sum(edges))
 
     @property
     def _far_ahead(self) -> bool:

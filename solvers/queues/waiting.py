@@ -135,9 +135,9 @@ class Line:
         discrete = self._service.discrete
         shifts = np.expm1(points) if discrete else points
         served = (self._by_powers if self._simple else self._by_levels)(np.append(shifts, 0.0))
-        # A long tail's mass is taken from the same sum, or its rounding would shift every value.
-        served, mass = served[:-1], served[-1].real if self._positions.tail else self._mass
-        wait = (mass - served) / (shifts + self._patience)
+        # A long tail's mass is rounded otherwise in this sum, which would shift every value.
+        served = served[:-1] * (self._mass / served[-1].real if self._positions.tail else 1.0)
+        wait = (self._mass - served) / (shifts + self._patience)
         own = self._service.initial @ self._own.solve(shifts, np.ones((self._service.size, 1)))
         rows = np.array([wait, wait + (served + self._immediate) * own])
         return rows * (1.0 + shifts) if discrete else rows
