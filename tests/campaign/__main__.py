@@ -24,6 +24,10 @@ def _summary(rows):
         worst = max((v.error for _, v in found if v.outcome == "agreed"), default=0.0)
         print(f"{name}: {len({seed for seed, _ in found})} models, {counts}, worst {worst:.0e}")
     verdicts = [verdict for _, verdict in rows]
+    print(f"{len({seed for seed, _ in rows})} models, {len(rows)} solves")
+    for outcome in ("agreed", "within_stated_error"):
+        found = [(v.error, seed, v.detail, v.method) for seed, v in rows if v.outcome == outcome]
+        print(f"worst {outcome}:", max(found, default=None))
     print("all:", dict(Counter(v.outcome for v in verdicts)))
     print("with no options:", dict(Counter(v.outcome for v in verdicts if not v.options)))
     print("methods:", dict(Counter(v.method for v in verdicts if v.method)))
@@ -32,8 +36,9 @@ def _summary(rows):
 
 def _reasons(rows):
     refusals = [v for _, v in rows if v.detail and not v.method and v.outcome != "fault"]
-    for reason, count in Counter(re.sub(r"\d[\d.,e+ -]*", "#", v.detail) for v in refusals).items():
-        print(count, reason)
+    reasons = Counter((v.outcome, re.sub(r"\d[\d.,e+ -]*", "#", v.detail)) for v in refusals)
+    for (outcome, reason), count in sorted(reasons.items()):
+        print(count, outcome, reason)
 
 
 def main():

@@ -95,16 +95,16 @@ def _marked(draw, blocks):
 
 def _transient(make, erlangized=False):
     def case(draw):
-        model = make(draw, draw.pick(1e-3, 0.3, 0.5, 0.7, 0.9, 1.0, 2.0))
+        model = make(draw, load := draw.pick(1e-6, 1e-3, 0.3, 0.5, 0.7, 0.9, 0.9999, 1.0, 2.0))
         count = draw.pick("time", "time", "arrivals", "marks" if "time" in model else "time")
         if "time" in model:
             discrete, unit = model["time"] == "discrete", 1 / draw.unit
         else:
             service = parts.law(model["service"])
             discrete, unit = service.discrete, service.mean
-        longest = draw.pick(
-            3, 30, 30 if erlangized else draw.pick(300, 3000), 30 if erlangized else 1e9
-        )
+        # A chain that drifts away is soon out of its reference's reach.
+        near = erlangized or (load > 0.9 and "capacity" not in model and draw.chance(0.9))
+        longest = draw.pick(3, 30) if near else draw.pick(3, 30, 300, 3000, 1e9)
         at = [longest * share for share in (1.0, 0.4, draw.pick(0.0, 1e-3, 0.1))]
         if count != "time" or discrete:
             at = [int(t) + (count != "time") for t in at]

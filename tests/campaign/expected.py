@@ -7,6 +7,7 @@ import numpy as np
 
 from tests.campaign import steady, transient, workload
 from tests.campaign.chain_rules import Blocks
+from tests.campaign.long_line import LongLine
 from tests.campaign.markov import OutOfReach
 from tests.campaign.parts import array
 from tests.campaign.queue_rules import SYSTEMS, View
@@ -37,7 +38,7 @@ def count_errors(name, found, law, count, weight=None, floor=None):
     values, chances = weighted(law.states, law.chances)
     mass, listed = chances.sum(), np.array(found["distribution"])
     chances, least = chances / mass, floor or 1e-130
-    mean, floor = chances @ values, floor or (1e-270 if law.means == "finite" else _FLOOR)
+    mean, floor = chances @ values, floor or (1e-270 if law.exact == np.inf else _FLOOR)
     yield f"{name}/mean", error(found["mean"], mean, least)
     yield f"{name}/std", error(found["std"] ** 2, chances @ (values - mean) ** 2, least) / 2
     yield f"{name}/mass", error(listed.sum() + found["tail_mass"], 1.0)
@@ -99,6 +100,9 @@ def _queue(name, view, law, times, servers):
             job = Tagged(view.crew, immediate, waiting)
         elif taken and workload.applies(view):
             job = workload.Workload(view)
+        elif taken:
+            with suppress(OutOfReach):
+                job = LongLine(view, law.repeats)
         moments = job and job.moments()
     if taken:
         wanted["loss_probability"] = lost / (lost + taken)
@@ -145,7 +149,7 @@ def _chain(rules):
         if vectors := result.get("vectors"):
             shown = int(min(len(vectors), law.exact))
             wanted = law.chances[[state[0] < shown for state in law.states]]
-            floor = 1e-270 if law.means == "finite" else _FLOOR
+            floor = 1e-270 if law.exact == np.inf else _FLOOR
             yield "/vectors", error(np.concatenate(vectors[:shown]), wanted, floor)
 
     return law.means, compare
@@ -236,9 +240,9 @@ def _numbers(value):
     return [value] if isinstance(value, float) else []
 
 
-def plausibility(result):
+def plausible(result):
     """What can be said without a reference: every number is finite and not negative."""
-    yield "/", 1.0 * (not all(0 <= number < np.inf for number in _numbers(result)))
+    return all(0 <= number < np.inf for number in _numbers(result))
 
 
 def reference(model, analysis):

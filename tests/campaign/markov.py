@@ -81,9 +81,23 @@ def steady_state(rates):
     return vector
 
 
+def _occupancy_in_two(rates, exits, cut):
+    """Watch the chain only while it is in the states before `cut`, then add its excursions."""
+    out, back = rates[:cut, cut:], rates[cut:, :cut]
+    away = occupancy(rates[cut:, cut:], exits[cut:] + back.sum(axis=1))
+    visits = out @ away
+    home = occupancy(rates[:cut, :cut] + visits @ back, exits[:cut] + visits @ exits[cut:])
+    upper = np.hstack([home, home @ visits])
+    lower = away @ back @ upper
+    lower[:, cut:] += away
+    return np.vstack([upper, lower])
+
+
 def occupancy(rates, exits):
     """The expected time in each state before an exit, by Gauss–Jordan with pivots found as sums."""
     size = len(exits)
+    if size > 48:
+        return _occupancy_in_two(rates, exits, size // 2)
     work = np.hstack([rates, exits[:, None], np.eye(size, dtype=int).astype(rates.dtype)])
     for k in range(size):
         active = slice(k + 1, size + k + 2)

@@ -35,7 +35,7 @@ class Crew:
         return list(found.items())
 
     def _steps(self, busy, queued):
-        """(jobs that end, new phases, rate); if one is `queued`, it takes a server that is freed."""
+        """(jobs that end, new phases, rate); a job that is `queued` takes a server when freed."""
         found = []
         for k, phase in enumerate(busy):
             rest, ending = busy[:k] + busy[k + 1 :], float(self.service.exits[phase])

@@ -16,6 +16,20 @@ LISTED = 30
 
 
 @dataclass
+class Repeats:
+    """`states` are the head and then one group, which recurs `span` levels higher for ever.
+
+    `chances` are those of the head and the first group. `totals` add up all groups, by `ratio`.
+    """
+
+    states: list
+    chances: np.ndarray
+    totals: np.ndarray
+    ratio: np.ndarray
+    span: int
+
+
+@dataclass
 class Steady:
     """States and their chances. Above `exact` levels, a few stand in for the whole tail."""
 
@@ -25,12 +39,17 @@ class Steady:
     means: str
     far: object = None
     """For a level above `exact`: states that stand in for all those higher, and their chances."""
+    repeats: Repeats | None = None
+
+
+def in_mpmath(array):
+    return np.frompyfunc(mpmath.mpf, 1, 1)(array)
 
 
 def precise(matrix):
     """The matrix in the highest precision that its size affords."""
     if len(matrix) <= 4:
-        return np.frompyfunc(mpmath.mpf, 1, 1)(matrix)
+        return in_mpmath(matrix)
     return matrix.astype(np.longdouble) if len(matrix) <= 40 else matrix
 
 
@@ -116,6 +135,9 @@ def _matrix_geometric(rules):
     censored[head:, head:] += plain(up @ passage)
     vector, ratio = plain(markov.steady_state(markov.sparse.csr_array(censored))), up @ times
     total, group, span = _total(ratio), states[head : head + size], rules.span
+    repeats = Repeats(
+        states[: head + size], vector, plain(vector[head:] @ total), plain(ratio), span
+    )
     states, chances, row = states[:head], [vector[:head]], vector[head:]
     groups = LISTED // span + 1
 
@@ -146,7 +168,8 @@ def _matrix_geometric(rules):
         return shifted([j] * size) + shifted([j + 1] * size), both / chances.sum()
 
     means = "mpmath" if ratio.dtype == object else "matrix-geometric"
-    return Steady(states, chances / chances.sum(), group[0][0] + span * groups - 1, means, far)
+    exact = group[0][0] + span * groups - 1
+    return Steady(states, chances / chances.sum(), exact, means, far, repeats)
 
 
 def _cut(rules, top):
@@ -154,10 +177,17 @@ def _cut(rules, top):
     return states, markov.steady_state(markov.rate_matrix(states, rules.moves, top))
 
 
+def _finite(rules):
+    states = listing(rules, rules.top)
+    rates, small = markov.rate_matrix(states, rules.moves, rules.top), len(states) <= 24
+    with mpmath.workdps(40):
+        chances = markov.steady_state(in_mpmath(rates.toarray()) if small else rates)
+    return Steady(states, plain(chances), np.inf, "mpmath" if small else "finite")
+
+
 def steady(rules):
     if rules.top is not None:
-        states, chances = _cut(rules, rules.top)
-        return Steady(states, plain(chances), np.inf, "finite")
+        return _finite(rules)
     load = 0.0 if rules.regular is None else load_of(rules)
     if load > 1 - 1e-12:
         raise NoAnswer("unstable")

@@ -28,7 +28,25 @@ def fates(view, states, chances):
     return immediate, lost, waiting
 
 
-class Tagged:
+class Job:
+    """A chain of `rates` that begins at `start`. A delay is the time in its `counted` states."""
+
+    def moments(self):
+        """The mean and the standard deviation of each delay."""
+        rates, found = self.rates.toarray(), {}
+        for name, kept in self.counted.items():
+            times = markov.occupancy(rates[kept][:, kept], rates[kept][:, ~kept].sum(axis=1))
+            mean = (spent := self.start[kept] @ times).sum()
+            square = 2 * (spent @ times).sum() - self.discrete * mean
+            found[name] = mean, np.sqrt(max(square - mean**2, 0.0))
+        return found
+
+    def survival(self, name, times):
+        found = markov.evolve(self.rates, self.start[None], times, self.discrete)
+        return np.array([rows[0] @ self.counted[name] for rows in found])
+
+
+class Tagged(Job):
     """A state is (jobs waiting ahead, phases in service), or (−1, the job's own phase)."""
 
     def __init__(self, crew, immediate, waiting):
@@ -60,7 +78,7 @@ class Tagged:
             yield _GONE, crew.patience
 
     def moments(self):
-        """The mean and the standard deviation of each delay."""
+        """The same, one place in the line at a time."""
         counted = np.column_stack(list(self.counted.values())) * 1.0
         once, twice = np.zeros(counted.shape), np.zeros(counted.shape)
         edges, seen = [1, *range(self.first, len(once) + 1, len(self.shapes))], {}
@@ -74,7 +92,3 @@ class Tagged:
         means = self.start @ once
         spreads = np.sqrt(np.maximum(2 * self.start @ twice - self.discrete * means - means**2, 0))
         return dict(zip(self.counted, zip(means, spreads, strict=True), strict=True))
-
-    def survival(self, name, times):
-        found = markov.evolve(self.rates, self.start[None], times, self.discrete)
-        return np.array([rows[0] @ self.counted[name] for rows in found])

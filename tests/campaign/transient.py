@@ -21,7 +21,7 @@ def _starts(rules, start):
 
 def _at_marks(rates, marks, rows, counts):
     """The states that these marks find."""
-    if rates.shape[0] > 450:
+    if rates.shape[0] > 900:
         raise OutOfReach
     marks = marks.toarray()
     times = markov.occupancy(np.maximum(rates.toarray() - marks, 0.0), marks.sum(axis=1))

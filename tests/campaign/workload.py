@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from tests.campaign import markov
-from tests.campaign.steady import plain
-from tests.campaign.tagged import Tagged
+from tests.campaign.steady import in_mpmath, plain
+from tests.campaign.tagged import Job
 
 
 def applies(view):
@@ -20,14 +20,10 @@ def applies(view):
     return source.size == 1 and view.crew.servers == 1 and not source.discrete
 
 
-def _precise(array):
-    return np.frompyfunc(mpmath.mpf, 1, 1)(array)
-
-
 def _chain(service, rates):
     """Rates and starting chances over: gone, the work found, the jobs ahead, the job itself."""
     initial, moves, exits, rates = map(
-        _precise, (service.initial, service.moves, service.exits, rates)
+        in_mpmath, (service.initial, service.moves, service.exits, rates)
     )
     # Block k has k more services to come after the one under way.
     count, first = len(rates), np.eye(len(rates), dtype=int)[0]
@@ -52,7 +48,7 @@ def _chain(service, rates):
     return matrix, start, served.start
 
 
-class Workload(Tagged):
+class Workload(Job):
     def __init__(self, view):
         self.crew, self.discrete = view.crew, False
         with mpmath.workdps(40):
@@ -60,11 +56,3 @@ class Workload(Tagged):
         self.rates, self.start = sparse.csr_array(plain(matrix)), plain(start)
         index = np.arange(len(start))
         self.counted = {"wait": (index > 0) & (index < served), "response": index > 0}
-
-    def moments(self):
-        rates, found = self.rates.toarray(), {}
-        for name, kept in self.counted.items():
-            times = markov.occupancy(rates[kept][:, kept], rates[kept][:, ~kept].sum(axis=1))
-            spent = self.start[kept] @ times
-            found[name] = spent.sum(), np.sqrt(2 * (spent @ times).sum() - spent.sum() ** 2)
-        return found
