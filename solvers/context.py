@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from solvers.errors import TooLarge
 
@@ -58,6 +58,20 @@ def report_progress(share: float) -> None:
     run = _RUN.get()
     if run and run.progress:
         run.progress(min(share, 1.0))
+
+
+@contextmanager
+def stage(index: int, count: int) -> Iterator[None]:
+    """Within it, progress counts as that of one among `count` equal stages."""
+    run = _RUN.get() or _Run()
+    outer = run.progress
+    token = _RUN.set(
+        replace(run, progress=outer and (lambda share: outer((index + share) / count)))
+    )
+    try:
+        yield
+    finally:
+        _RUN.reset(token)
 
 
 def spell(count: float) -> str:

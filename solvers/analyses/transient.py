@@ -1,7 +1,6 @@
 """The `transient` analysis."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,15 +8,14 @@ from solvers.analyses import chain_models, queue_models, reporting
 from solvers.analyses.arrays import refuse
 from solvers.analyses.marks import marked_chain, upward_moves
 from solvers.analyses.question import Question, extent_of
+from solvers.analyses.snapshots import Erlangized, Snapshot, exactly
 from solvers.chains.chain import Chain
 from solvers.chains.counts import MOST_LISTED
 from solvers.chains.drift import drift_of
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Effort, Solution
-from solvers.chains.transient.erlangization import Clock, erlangize
-from solvers.chains.transient.exact import exact
-from solvers.chains.transient.truncated import Process, Start, truncate
-from solvers.context import check_size, reserve, warn
+from solvers.chains.transient.truncated import Process, Start
+from solvers.context import check_size, warn
 from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array
 from solvers.processes.delays import Delay
@@ -28,23 +26,6 @@ from solvers.specs.analyses import TransientAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import Queue
 from solvers.specs.results import StartingState, TransientPoint, TransientResult, TransientRun
-
-_STAGES = 100
-
-
-@dataclass(frozen=True)
-class _Snapshot:
-    """One row for each start: of states if there are `offsets`, and otherwise of levels."""
-
-    rows: Array
-    offsets: Array | None
-
-    def levels(self) -> Array:
-        return (
-            self.rows
-            if self.offsets is None
-            else np.add.reduceat(self.rows, self.offsets[:-1], axis=1)
-        )
 
 
 def _queue_process(station: Station, count: str) -> Process:
@@ -186,60 +167,6 @@ class Transient(Question):
             return self._source.load(), self._method
         return drift_of(self._source.tail).load if self._source.tail else None, self._method
 
-    def _exactly(
-        self, starts: list[Start], horizons: list[float]
-    ) -> tuple[list[_Snapshot], Effort]:
-        chain, escape = truncate(self._process, starts, horizons[-1])
-        width, points = len(chain.offsets) - 1, len(starts) * len(horizons)
-        reporting.check_result_size(points * (self._spec.levels or min(width, MOST_LISTED)))
-        reserve(
-            2 * points * (width if chain.marked is None else chain.size),
-            "The distributions",
-            "Use fewer starts or points.",
-        )
-        found, effort = exact(chain, chain.place(starts), horizons, self._process.cycle)
-        offsets = None if chain.marked is None else chain.offsets
-        return [_Snapshot(rows, offsets) for rows in found], replace(
-            effort, truncation_error=effort.truncation_error + escape
-        )
-
-    def _erlangized(self, starts: list[Start], horizon: float, stages: int) -> _Snapshot:
-        process, levels = self._process, self._process.levels or 2
-        if isinstance(self._source, Station) and not self._source.endless:
-            levels = (
-                len(truncate(process, starts, (horizon + 1) * (2 + 40 / stages))[0].offsets) - 1
-            )
-        chain, marks = process.chain(levels), process.marks and process.marks(levels)
-        if marks or chain.discrete:
-            rows = erlangize(
-                chain, marks or chain, Clock(stages, stages / (horizon + (not marks))), starts
-            )
-        else:
-            rows = erlangize(chain, None, Clock(stages, rate=stages / horizon), starts)
-        offsets = chain.offsets(
-            len(chain.head) + (rows.shape[1] // chain.tail.size if chain.tail else 0)
-        )
-        return _Snapshot(rows, offsets[offsets <= rows.shape[1]])
-
-    def _approximately(self, starts: list[Start], horizon: float) -> tuple[_Snapshot, float]:
-        """The error grows with the epoch's variance, so another number of stages measures it."""
-        if not horizon:
-            return self._exactly(starts, [0.0])[0][0], 0.0
-        epochs = (
-            horizon + (self._spec.count == "time")
-            if self._discrete or self._spec.count != "time"
-            else np.inf
-        )
-        stages = int(min(self._spec.stages or _STAGES, epochs))
-        snapshot = self._erlangized(starts, horizon, stages)
-        if stages == epochs:
-            return snapshot, 0.0
-        other = stages // 2 or 2
-        fine, coarse = snapshot.levels(), self._erlangized(starts, horizon, other).levels()
-        shared = min(fine.shape[1], coarse.shape[1])
-        change = float(abs(fine[:, :shared] - coarse[:, :shared]).max())
-        return snapshot, min(change * (1 / stages - 1 / epochs) / abs(1 / other - 1 / stages), 1.0)
-
     def _wait(self, station: Station, row: Array, offsets: Array) -> Delay:
         found = fates(
             station, Solution(row, offsets, None, Effort("")), np.ones((1, station.arrivals.size))
@@ -249,7 +176,7 @@ class Transient(Question):
         warn("An arrival is sure to be turned away, so its wait is null.")
         return Delay(None)
 
-    def _points(self, horizon: float, snapshot: _Snapshot) -> list[TransientPoint]:
+    def _points(self, horizon: float, snapshot: Snapshot) -> list[TransientPoint]:
         spec, source, points = self._spec, self._source, []
         for row, levels in zip(snapshot.rows, snapshot.levels(), strict=True):
             count = reporting.count(Levels(levels[:, None]), spec)
@@ -268,16 +195,11 @@ class Transient(Question):
             sorted(set(self._spec.at)),
         )
         if self._method == "exact":
-            snapshots, effort = self._exactly(starts, horizons)
+            snapshots, effort = exactly(self._process, starts, horizons, self._spec.levels)
         else:
-            pairs = [self._approximately(starts, horizon) for horizon in horizons]
-            snapshots, error = [snapshot for snapshot, _ in pairs], max(error for _, error in pairs)
-            lost = max(float(abs(s.rows.sum(axis=1) - 1.0).max()) for s in snapshots)
-            effort = Effort(self._method, self._spec.stages or _STAGES, lost, error, exact=False)
-            warn(
-                "Erlangization is an approximation: probabilities are off by up to about "
-                f"{error:.1e}."
-            )
+            cut = isinstance(self._source, Station) and not self._source.endless
+            method = Erlangized(self._process, starts, self._discrete, cut)
+            snapshots, effort = method.run(horizons, self._spec.stages)
         points = {
             t: self._points(t, snapshot) for t, snapshot in zip(horizons, snapshots, strict=True)
         }

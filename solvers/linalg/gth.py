@@ -118,8 +118,11 @@ def _by_wide_band(rates: Matrix, exits: Array) -> Solver:
     return _Transposed(_band_gth(pencil, exits))
 
 
-def transient_solver(rates: Matrix, exits: Array) -> Solver:
-    """A `Solver` that keeps a sparse M sparse. Raises `Singular` if some state never exits."""
+def transient_solver(rates: Matrix, exits: Array, slack: float = _SPARSE_SLACK) -> Solver:
+    """A `Solver` that keeps a sparse M sparse. Raises `Singular` if some state never exits.
+
+    `slack` is the relative error that the caller can bear.
+    """
     if is_dense(rates):
         return Inverse(fundamental(rates, exits))
     pencil = Pencil([generator(rates, exits).T])
@@ -127,7 +130,7 @@ def transient_solver(rates: Matrix, exits: Array) -> Solver:
         factors = pencil.factor(np.array([-1.0]))
         check = factors.left(exits)
         swapped = isinstance(factors, BandFactors) and (np.diff(factors.pivots) != 1).any()
-        if not swapped and _ends(check, _SPARSE_SLACK):
+        if not swapped and _ends(check, slack):
             return _Transposed(factors)
     except Singular:
         check = np.zeros(1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 from benchmarks import models
 from solvers import solve
@@ -103,6 +104,21 @@ def test_a_critical_queue_spreads_as_reflected_brownian_motion(horizon):
     point = solve(ask(queue(poisson(1)), "transient", at=[horizon], levels=1)).runs[0].points[0]
     expected = 2 * np.sqrt(horizon / np.pi) - 0.5 + 1 / (8 * np.sqrt(np.pi * horizon))
     assert point.in_system.mean == pytest.approx(expected, rel=1e-8)
+
+
+def test_near_and_far_horizons_in_one_request():
+    """The near ones agree with a matrix exponential, and the far one with the geometric law."""
+    shares, times = [], [1e9, 0, 0.5, 40, 700]
+    request = ask(birth_death(1.9), "transient", at=times, start={"levels_up_to": 3}, levels=50)
+    result = solve(request, progress=shares.append)
+    rates = np.diag(np.full(499, 1.9), 1) + np.diag(np.full(499, 2.0), -1)
+    for k, time in enumerate(times):
+        listed = [run.points[k].level.distribution for run in result.runs]
+        expected = np.tile(0.05 * 0.95 ** np.arange(50), (4, 1))
+        if time < 1e9:
+            expected = expm(time * (rates - np.diag(rates.sum(axis=1))))[:4, :50]
+        np.testing.assert_allclose(listed, expected, rtol=0, atol=1e-9)
+    assert shares == sorted(shares)
 
 
 def test_erlangization_shifts_far_starts_and_says_how_wrong_it_is():

@@ -7,7 +7,7 @@ import numpy as np
 from solvers.chains.solution import Effort
 from solvers.chains.transient import squaring, stepping
 from solvers.chains.transient.resolvent import Resolvent
-from solvers.chains.transient.truncated import Truncated
+from solvers.chains.transient.truncated import ROUGH, Truncated
 from solvers.context import warn
 from solvers.errors import NotConverged
 from solvers.linalg.gth import transient_solver
@@ -32,13 +32,19 @@ def _has_settled(chain: Truncated, starts: Array, limit: Array, horizon: float, 
         * max(4.0, cycle, 1.0 / (1.0 - chain.rates.max()) if chain.discrete else 0.0)
         / horizon
     )
-    solver = transient_solver(chain.moves, np.full(chain.size, rate))
-    for rows in (starts[-1:], starts):
+    solver = transient_solver(chain.moves, np.full(chain.size, rate), ROUGH)
+
+    def settles(rows: Array) -> bool:
+        """Follows the distances, which sum to zero, so that errors shrink along with them."""
+        distances = rows - limit
         for _ in range(_STAGES):
-            rows = rate * solver.left(rows)
-        if abs(rows - limit).sum(axis=1).max() > stepping.SETTLED:
-            return False
-    return True
+            distances = rate * solver.left(distances)
+            distances -= distances.sum(axis=1, keepdims=True) * limit
+            if abs(distances).sum(axis=1).max() < stepping.SETTLED:
+                return True
+        return False
+
+    return settles(starts[-1:]) and (len(starts) == 1 or settles(starts[:-1]))
 
 
 def _unsettled(

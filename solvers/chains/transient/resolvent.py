@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from solvers.chains.transient.horizons import grouped
 from solvers.chains.transient.stepping import MOST_SECONDS, too_long
 from solvers.chains.transient.truncated import Truncated
 from solvers.context import report_progress, reserve
@@ -21,17 +22,7 @@ _ERROR = 2e-10
 _STIFF = 2e4
 """Past this many moves within the horizon, solves are refined in extended precision."""
 _BATCH = 16
-
-
-def _groups(horizons: Sequence[float]) -> list[list[float]]:
-    """Rising horizons, in groups that each span at most a factor of four."""
-    groups: list[list[float]] = []
-    for horizon in horizons:
-        if groups and horizon <= 4 * groups[-1][0]:
-            groups[-1].append(horizon)
-        else:
-            groups.append([horizon])
-    return groups
+_SPAN = 4.0
 
 
 def _pencil(transposed: Matrix) -> Pencil:
@@ -64,7 +55,7 @@ class Resolvent:
 
     def seconds(self, horizons: Sequence[float]) -> float:
         sharpness, total = 3 * np.sqrt(len(self._chain.offsets)), 0.0
-        for group in _groups(horizons):
+        for group in grouped(horizons, _SPAN):
             line, flat = self._line(group)
             total += (flat + line.taper_terms + sharpness) * self._point_seconds(group[-1])
         return total
@@ -151,7 +142,7 @@ class Resolvent:
 
     def levels(self, horizons: Sequence[float]) -> list[Array]:
         """For each positive horizon, a row of level probabilities for each start."""
-        found, groups = [], _groups(horizons)
+        found, groups = [], grouped(horizons, _SPAN)
         for index, group in enumerate(groups):
             (line, flat), previous = self._line(group), np.inf
             while True:

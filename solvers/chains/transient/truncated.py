@@ -24,6 +24,8 @@ from solvers.linalg.pencil import Singular, Solver
 
 ESCAPE = 1e-13
 """The cut lies where the chance of getting there is below this."""
+ROUGH = 1e-2
+"""The relative error allowed in a solve that only gives a bound."""
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,13 @@ class Truncated:
         return from_entries(self.moves.shape, rows, cols, np.maximum(values, 0.0))
 
     def until_mark(self, kept: float = 0.0) -> Solver:
-        """For the times spent until a mark, where each mark is passed over with chance `kept`."""
+        """For the times spent until a mark; roughly, if each is passed over with chance `kept`."""
         assert self.marked is not None
         try:
-            return transient_solver(
-                self.unmarked + kept * self.marked, (1.0 - kept) * self.mark_rates
-            )
+            if not kept:
+                return transient_solver(self.unmarked, self.mark_rates)
+            passing = self.unmarked + kept * self.marked
+            return transient_solver(passing, (1.0 - kept) * self.mark_rates, ROUGH)
         except Singular:
             raise never_marks() from None
 
@@ -112,7 +115,8 @@ class Truncated:
             else:
                 rate = min(rate, 30.0) if self.discrete else rate
                 leak = np.full(self.size, np.expm1(rate) if self.discrete else rate)
-                visits = transient_solver(self.moves, leak).left(start) * (self.rates + leak)
+                times = transient_solver(self.moves, leak, ROUGH).left(start)
+                visits = times * (self.rates + leak)
             above = np.cumsum(np.add.reduceat(abs(visits), self.offsets[:-1])[::-1])[::-1]
             bounds.append(above * np.exp(rate * horizon))
         return np.asarray(np.min(bounds, axis=0))
