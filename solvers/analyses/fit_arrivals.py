@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -78,12 +79,13 @@ def _batches(instants: Array, rate: float, servers: int) -> Stream | None:
 def modulated(shape: Modulated, stream: Stream) -> Candidate:
     d0, d1 = (stream.rate * matrix for matrix in shape.matrices())
     spec: specs.ArrivalProcess
+    common: dict[str, Any] = {"rate": stream.rate, "batch_sizes": stream.sizes}
     if shape.stages == 1:
         moves = d0 - np.diag(d0.diagonal())
         generator, rates = (moves - np.diag(moves.sum(axis=1))).tolist(), d1.diagonal().tolist()
-        spec = specs.Mmpp(kind="mmpp", generator=generator, rates=rates, batch_sizes=stream.sizes)
+        spec = specs.Mmpp(kind="mmpp", generator=generator, rates=rates, **common)
     else:
-        spec = specs.Map(kind="map", d0=d0.tolist(), d1=d1.tolist(), batch_sizes=stream.sizes)
+        spec = specs.Map(kind="map", d0=d0.tolist(), d1=d1.tolist(), **common)
     return Candidate(spec, stream, shape.logs.size - 3 + (shape.stages > 1), shape)
 
 

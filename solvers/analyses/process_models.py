@@ -178,8 +178,17 @@ def _checked(process: Arrivals, pointer: str) -> Arrivals:
     return process
 
 
+def _at_rate(process: Arrivals, rate: float, keeps_bursts: bool) -> Arrivals:
+    """Speed the whole process up, or only its arrivals, so that bursts last as long as before."""
+    factor = rate / (process.phases @ process.rates_at_least[0])
+    quiet = process.quiet if keeps_bursts else factor * process.quiet
+    return Arrivals(quiet, tuple(factor * batch for batch in process.batches))
+
+
 def arrivals(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
     process = _single(spec, pointer)
+    if isinstance(spec, specs.Mmpp | specs.Map | specs.Bmap) and spec.rate:
+        process = _at_rate(_checked(process, pointer), spec.rate, spec.kind == "mmpp")
     if not isinstance(spec, specs.Bmap) and spec.batch_sizes:
         sizes = np.trim_zeros(probabilities(spec.batch_sizes, f"{pointer}/batch_sizes"), "b")
         longest = len(sizes) * len(process.batches)

@@ -1,6 +1,6 @@
 """Specs of distributions and arrival processes."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,7 +20,7 @@ from solvers.specs.base import (
 
 _MEAN = "The mean, in the caller's unit of time."
 _INITIAL = "The probability of starting in each phase."
-_RATE = "Arrivals in a unit of time; batches, if `batch_sizes` is given."
+_RATE = "Arrivals in a unit of time, with a batch counted as one."
 _D1 = "The moves between phases that bring an arrival."
 
 
@@ -129,6 +129,10 @@ class Bursty(_Batched):
     )
 
 
+def _rescaled(how: str) -> Any:
+    return about(f"{_RATE} If it is given, {how} scaled to reach it.", default=None)
+
+
 class Mmpp(_Batched):
     """Poisson arrivals whose rate follows a Markov chain."""
 
@@ -137,6 +141,7 @@ class Mmpp(_Batched):
     rates: list[Nonnegative] = about(
         "The arrival rate in each phase.", min_length=1, fail_fast=True
     )
+    rate: Positive | None = _rescaled("`rates` are")
 
 
 class Map(_Batched):
@@ -145,6 +150,7 @@ class Map(_Batched):
     kind: Literal["map"] = about(KIND)
     d0: MatrixSpec = about("The moves without an arrival, with the generator's diagonal.")
     d1: MatrixSpec = about(_D1)
+    rate: Positive | None = _rescaled("both matrices are")
 
 
 class DiscreteMap(_Batched):
@@ -161,6 +167,7 @@ class Bmap(Spec):
     kind: Literal["bmap"] = about(KIND)
     d0: MatrixSpec = about("The moves without an arrival, with the generator's diagonal.")
     batches: Matrices = about("The moves that bring 1, 2, … jobs.")
+    rate: Positive | None = _rescaled("all matrices are")
 
 
 class Superposition(_Batched):

@@ -95,6 +95,26 @@ def test_text_in_csv_is_never_a_formula():
     assert as_csv(SweepResult.model_validate(result)).splitlines()[1] == "-1,,invalid_request,'=1+1"
 
 
+def test_a_rate_scales_an_mmpp_and_speeds_up_a_map():
+    def wait(arrivals, **sweep):
+        model = queue(arrivals, servers=8)
+        if not sweep:
+            return solve(ask(model)).wait.mean
+        result = solve(ask(model, "sweep", vary=[sweep], measures=["/wait/mean"]))
+        return result.points[0].measures[0]
+
+    doubled = {"path": "/arrivals/rate", "values": [4]}
+    mmpp = {"kind": "mmpp", "generator": [[-1, 1], [1, -1]], "rates": [1, 3]}
+    assert wait(mmpp, **doubled) == pytest.approx(wait(mmpp | {"rates": [2, 6]}), rel=1e-12)
+    same = {"kind": "map", "d0": [[-2, 1], [1, -4]], "d1": [[1, 0], [0, 3]]}
+    faster = {"kind": "mmpp", "generator": [[-2, 2], [2, -2]], "rates": [2, 6]}
+    assert wait(same, **doubled) == pytest.approx(wait(faster), rel=1e-12)
+    halves = [[0.5, 0], [0, 1.5]]
+    batches = {"kind": "bmap", "d0": same["d0"], "batches": [halves, halves]}
+    expected = wait(faster | {"batch_sizes": [0.5, 0.5]})
+    assert wait(batches, **doubled) == pytest.approx(expected, rel=1e-12)
+
+
 def test_sizing_over_the_reals_returns_the_side_that_meets_the_target():
     result = solve(
         size(
