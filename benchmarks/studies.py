@@ -3,6 +3,7 @@
 import itertools
 import tracemalloc
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,21 @@ def erlangization() -> None:
         line([slots, stages, a, b, c, rough.diagnostics.truncation_error, error])
 
 
+def _in_turn(blocks: Any, methods: list[str]) -> tuple[dict[str, float], dict[str, str]]:
+    """Each method's least time for G, and what ran. Those in contention take five turns."""
+    requests = {method: models.matrix_request(blocks, "G", method=method) for method in methods}
+    times: dict[str, float] = {}
+    ran = {}
+    for _ in range(5):
+        for method in methods:
+            with suppress(SojournError):
+                seconds, result = ours(requests[method], 0.01)
+                times[method] = min(seconds, times.get(method, np.inf))
+                ran[method] = result.diagnostics.method
+        methods = [method for method in times if times[method] < 2 * times["auto"]]
+    return times, ran
+
+
 def auto() -> None:
     """`auto` beside the best named method for G, on a grid of random QBDs; the worst rows."""
     rows = []
@@ -122,17 +138,11 @@ def auto() -> None:
         blocks = models.random_blocks(size, load, rank, band)
         methods = ["cyclic_reduction", "logarithmic_reduction"] + ["newton"] * (rank <= 60)
         methods += ["censored"] * (rank <= 40) + ["functional_iteration"] * (load < 0.99)
-        times = {}
-        for method in ["auto", *methods]:
-            try:
-                times[method], result = ours(
-                    models.matrix_request(blocks, "G", method=method), 0.05
-                )
-            except SojournError:
-                continue
-            chosen = result.diagnostics.method if method == "auto" else chosen  # noqa: F821
+        times, ran = _in_turn(blocks, ["auto", *methods])
         best = min(set(times) - {"auto"}, key=times.__getitem__)
-        rows.append([times["auto"] / times[best], size, rank, band or "dense", load, chosen, best])
+        rows.append(
+            [times["auto"] / times[best], size, rank, band or "dense", load, ran["auto"], best]
+        )
     header(
         [
             f"Slower by (worst of {len(rows)})",

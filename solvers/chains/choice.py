@@ -1,17 +1,16 @@
 """The repeating part of a chain, and the choice of a method for its G or R."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from solvers.chains import cyclic_reduction, newton
+from solvers.chains import cyclic_reduction, functional_iteration, newton
 from solvers.chains.censored import censored
 from solvers.chains.chain import Level
 from solvers.chains.drift import Drift, drift_of
 from solvers.chains.duals import Method, through_dual
 from solvers.chains.equation import Equation, Passage, checked, g_equation, r_equation
-from solvers.chains.functional_iteration import functional_iteration
 from solvers.chains.logarithmic_reduction import logarithmic_reduction
 from solvers.chains.reblocking import reblocking
 from solvers.context import warn
@@ -22,6 +21,8 @@ from solvers.linalg.pencil import Singular
 _STIFF = 1e4
 _STIFF_UNDER_LOAD = 1e6
 """The same bound on stiffness / (1 − load), since a long tail magnifies the error of G."""
+_THIN = 16
+"""With so few columns and sparse blocks, nothing is much quicker than Newton's method."""
 _SAFE_ORDER = 1200
 """Up to this order, a stiff chain is worth the dense subtraction-free method."""
 _MATRIX_METHODS = (
@@ -103,11 +104,17 @@ class Repeating:
         unknowns = unknowns or self.unknowns
         fastest = Pick("cyclic_reduction", unknowns[0])
         least = cyclic_reduction.seconds(self.equation(unknowns[0]))
+        if least < 1.5e-3:
+            return fastest
         for unknown in unknowns:
-            if least < 1.5e-3 or (fastest.method == "newton" and self.for_g.columns.rank <= 16):
-                break
-            if (cost := newton.seconds(self.equation(unknown))) < least:
+            equation = self.equation(unknown)
+            if (cost := newton.seconds(equation)) < least:
                 fastest, least = Pick("newton", unknown), cost
+                if equation.columns.rank <= _THIN and equation.pencil.layout != "dense":
+                    return fastest
+        # From a stochastic start, it takes a dozen cheap steps if the phases mix quickly.
+        if unknowns[0] == "G" and functional_iteration.seconds(self.for_g, least) < 0.5 * least:
+            return Pick("functional_iteration", "G")
         return fastest
 
     def _named(self, choices: Choices) -> Pick:
@@ -169,10 +176,11 @@ class Repeating:
         if pick.method == "successive_lumping":
             entrance = Product(np.ones((equation.size, 1)), equation.thin.right)
             return checked(equation, entrance, pick.method, 0)
+        named = choices.method == pick.method
         methods: dict[str, Method] = {
             "cyclic_reduction": cyclic_reduction.cyclic_reduction,
             "logarithmic_reduction": logarithmic_reduction,
-            "functional_iteration": functional_iteration,
+            "functional_iteration": partial(functional_iteration.functional_iteration, named=named),
             "newton": newton.newton,
             "censored": lambda e: censored(e, dual or "bright"),
             "reblocking": lambda e: reblocking(e, logarithmic_reduction if safe else newton.newton),

@@ -18,6 +18,7 @@ Shape: TypeAlias = tuple[int, int]
 
 SMALL = 128 * 128
 _DENSE_SHARE = 0.2
+_FEW_ENTRIES = 4000
 
 
 def is_dense(matrix: Matrix) -> bool:
@@ -35,7 +36,7 @@ def entries(matrix: Matrix) -> Entries:
         rows, cols = matrix.nonzero()
         return rows, cols, matrix[rows, cols]
     csr = matrix.tocsr()
-    rows = np.repeat(np.arange(csr.shape[0]), np.diff(csr.indptr))
+    rows = np.arange(csr.shape[0]).repeat(csr.indptr[1:] - csr.indptr[:-1])
     if csr.data.all():
         return rows, csr.indices.astype(np.int64), csr.data
     keep = csr.data != 0
@@ -51,13 +52,29 @@ def stored(matrix: Matrix) -> int:
     return int(matrix.size if is_dense(matrix) else matrix.nnz)
 
 
+def _compressed(shape: Shape, rows: Array, cols: Array, values: Array) -> Matrix:
+    """For a few entries, sorting them here is much quicker than SciPy's checked conversion."""
+    if not 0 < len(values) <= _FEW_ENTRIES or max(shape) >= 2**31:
+        return sparse.csr_array((values, (rows, cols)), shape=shape)
+    places = rows.astype(np.int64, copy=False) * shape[1] + cols
+    order = places.argsort(kind="stable")
+    places, values = places[order], values[order]
+    if not (new := places[1:] != places[:-1]).all():
+        firsts = np.append(0, np.flatnonzero(new) + 1)
+        places, values, order = places[firsts], np.add.reduceat(values, firsts), order[firsts]
+    starts = places.searchsorted(shape[1] * np.arange(shape[0] + 1)).astype(np.int32)
+    matrix = sparse.csr_array((values, cols[order].astype(np.int32), starts), shape=shape)
+    matrix.has_canonical_format = True
+    return matrix
+
+
 def from_entries(shape: Shape, rows: Array, cols: Array, values: Array) -> Matrix:
     """The matrix with these entries, in the storage that suits it. Repeated entries add up."""
     size = shape[0] * shape[1]
     if size <= SMALL or len(values) > _DENSE_SHARE * size:
         flat = np.bincount(rows * shape[1] + cols, values, size)
         return flat.astype(float, copy=False).reshape(shape)
-    return sparse.csr_array((values, (rows, cols)), shape=shape)
+    return _compressed(shape, rows, cols, values)
 
 
 def tidy(matrix: Matrix) -> Matrix:
@@ -107,7 +124,7 @@ def with_diagonal(matrix: Matrix, values: Array | float) -> Matrix:
         index = np.arange(matrix.shape[0])
         rows, cols = np.concatenate([rows, index]), np.concatenate([cols, index])
         data = np.concatenate([data, np.broadcast_to(values, index.shape)])
-    return sparse.csr_array((data, (rows, cols)), shape=matrix.shape)
+    return _compressed(matrix.shape, rows, cols, data)
 
 
 def outflow(rates: Matrix) -> Array:

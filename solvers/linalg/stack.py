@@ -6,17 +6,22 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solvers.linalg.matrices import Array, Matrix, dense, is_dense, total, transpose
+from solvers.linalg.matrices import Array, Matrix, dense, entries, is_dense, total, transpose
 
 
 def _multiples(blocks: Sequence[Matrix]) -> tuple[Matrix, Array] | None:
     """K and c with blocks[k] = c[k] · K, if there are such."""
-    sums = np.array([block.sum() for block in blocks])
+    sums = np.array([(block if is_dense(block) else block.data).sum() for block in blocks])
     if not sums.any():
         return None
     common, weights = blocks[int(sums.argmax())], sums / sums.max()
-    for block, weight in zip(blocks, weights, strict=True):
-        if (abs(block - weight * common) - 1e-14 * block).max() > 0:
+    *places, model = entries(common)
+    for k in np.flatnonzero(weights).tolist():
+        *own, values = entries(blocks[k])
+        if (
+            not np.array_equal(own, places)
+            or (abs(values - weights[k] * model) > 1e-14 * values).any()
+        ):
             return None
     return common, weights
 
