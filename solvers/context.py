@@ -54,6 +54,11 @@ def warn(message: str) -> None:
         run.warnings.append(message)
 
 
+def warn_of_error(subject: str, estimate: float) -> None:
+    """End a sentence with a bound. Random models show errors of up to nine times the estimate."""
+    warn(f"{subject} of up to {10 * estimate:.1e}.")
+
+
 def report_progress(share: float) -> None:
     run = _RUN.get()
     if run and run.progress:

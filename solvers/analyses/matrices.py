@@ -11,7 +11,7 @@ from solvers.chains.choice import Choices, Repeating
 from solvers.chains.conversion import Matrices
 from solvers.chains.lattice import Walk, first_row, lattice_method
 from solvers.chains.solution import Effort
-from solvers.context import check_size, limits, warn
+from solvers.context import check_size, limits, warn, warn_of_error
 from solvers.errors import TooLarge, Unsupported, not_applicable
 from solvers.linalg.lowrank import nonzero_columns
 from solvers.linalg.matrices import Matrix, dense, entries, identity, nonzeros
@@ -110,9 +110,10 @@ class FundamentalMatrices(Question):
         repeating, wanted = self._repeating, self._wanted()
         passage, unknown = repeating.solve(repeating.pick(self._choices), self._choices)
         if passage.error > 1e-12:
-            warn(
+            warn_of_error(
                 f"`{passage.method}` loses the digits of small entries in this chain: one near "
-                f"1e-3 of the largest may have a relative error of about {1e3 * passage.error:.0e}."
+                "1e-3 of the largest may have a relative error",
+                1e3 * passage.error,
             )
         found = Matrices(repeating, passage.product, unknown)
         fields: dict[str, Any] = {}

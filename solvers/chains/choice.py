@@ -13,7 +13,7 @@ from solvers.chains.duals import Method, through_dual
 from solvers.chains.equation import Equation, Passage, checked, g_equation, r_equation
 from solvers.chains.logarithmic_reduction import logarithmic_reduction
 from solvers.chains.reblocking import reblocking
-from solvers.context import warn
+from solvers.context import warn, warn_of_error
 from solvers.errors import MethodNotApplicable, NotConverged, TooLarge, not_applicable
 from solvers.linalg.lowrank import Product, nonzero_columns
 from solvers.linalg.pencil import Singular
@@ -199,8 +199,5 @@ class Repeating:
             return passage
         error = max(1e-16 * self.drift.stiffness, 10 * passage.residual)
         if self.drift.stiffness > 1e6:
-            warn(
-                f"The rates are stiff: `{pick.method}` may have a relative error of about "
-                f"{error:.0e}."
-            )
+            warn_of_error(f"The rates are stiff: `{pick.method}` may have a relative error", error)
         return replace(passage, error=error)

@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.chains.choice import Repeating
 from solvers.chains.drift import CRITICAL
-from solvers.context import reserve, warn
+from solvers.context import reserve, warn_of_error
 from solvers.linalg.gth import returning_solver
 from solvers.linalg.lowrank import Product
 from solvers.linalg.matrices import Array, Matrix, dense, from_entries, transpose
@@ -48,10 +48,8 @@ class Matrices:
         loads = self._repeating.drift.loads
         if len(rising := loads[loads > 1.0 + CRITICAL]):
             if (excess := rising.min() - 1.0) < 1e-6:
-                warn(
-                    f"The load is only {excess:.0e} above one, so the matrices may have a relative "
-                    f"error of about {1e-15 / excess:.0e}."
-                )
+                cause = f"The load is only {excess:.0e} above one"
+                warn_of_error(f"{cause}, so the matrices may have a relative error", 1e-15 / excess)
             exits = exits + np.maximum(level.up_rates - returns.sum(axis=1), 0.0)
         return returning_solver(level.local, returns, landing, exits)
 

@@ -11,7 +11,7 @@ from solvers.chains.censored import split
 from solvers.chains.cyclic_reduction import reserve_dense
 from solvers.chains.equation import Equation
 from solvers.chains.ramaswami import Ramaswami
-from solvers.context import warn
+from solvers.context import warn_of_error
 from solvers.linalg import toeplitz
 from solvers.linalg.matrices import Array, dense
 
@@ -29,9 +29,9 @@ def by_fft(formula: Ramaswami, equation: Equation, state: Array) -> Iterator[Arr
 
     Its errors are small only beside the largest probability of each batch.
     """
-    warn(
-        "`fft` loses the digits of small probabilities: one near 1e-10 may have a relative error "
-        "of about 1e-06."
+    warn_of_error(
+        "`fft` loses the digits of small probabilities: one near 1e-10 may have a relative error",
+        1e-6,
     )
     size, passage = equation.size, formula.passage.matrix
     batch = max(2 ** int(np.ceil(np.log2(len(state) + 1))), 16)

@@ -17,7 +17,7 @@ from solvers.chains.levels import Geometric, Levels, geometric
 from solvers.chains.ramaswami import Ramaswami
 from solvers.chains.routes import by_censoring, by_fft
 from solvers.chains.solution import Effort, Solution, balance_residual, from_vectors
-from solvers.context import warn
+from solvers.context import warn_of_error
 from solvers.errors import MethodNotApplicable, NotConverged, not_applicable
 from solvers.linalg.lowrank import Product, column_groups, nonzero_columns
 from solvers.linalg.matrices import SMALL, Array
@@ -171,7 +171,5 @@ def _warn_if_sensitive(solution: Solution, error: float) -> None:
         mass = tail.start @ tail.total
         length = tail.emitted(mass @ tail.total).sum() / (tail.emitted(mass).sum() or 1.0)
         if length > 10 and (error := length * max(error, 1e-15)) > 1e-9:
-            warn(
-                f"The tail stretches over about {length:.0e} levels, so the results may have a "
-                f"relative error of about {error:.0e}."
-            )
+            cause = f"The tail stretches over about {length:.0e} levels"
+            warn_of_error(f"{cause}, so the results may have a relative error", error)

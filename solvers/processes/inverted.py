@@ -11,7 +11,7 @@ from math import ceil, floor, log
 import numpy as np
 from scipy import fft
 
-from solvers.context import warn
+from solvers.context import warn, warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.inversion import Line, unseen_terms
 from solvers.linalg.matrices import Array
@@ -98,7 +98,7 @@ class Transforms:
             more = self._values(line.points(terms, flat + line.taper_terms))
             values = np.hstack([values, more])
         if error > 1e-8:
-            warn(f"The delay distributions have an error of about {error:.0e}.")
+            warn_of_error("The delay distributions may have an error", error)
         return [_Window(line.points(0, terms), row * weights) for row in values]
 
 

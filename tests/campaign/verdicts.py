@@ -54,9 +54,9 @@ def _within(seconds):
 
 
 def _stated(diagnostics):
-    """The relative error that the result owns up to. "About" is taken to within ten times."""
-    found = [re.search(r"error of about (\S+)\.$", text) for text in diagnostics["warnings"]]
-    return 10 * max((float(match[1]) for match in found if match), default=0.0)
+    """The relative error that the result owns up to."""
+    found = [re.search(r"error of up to (\S+)\.$", text) for text in diagnostics["warnings"]]
+    return max((float(match[1]) for match in found if match), default=0.0)
 
 
 def _refused(refusal, options, codes, asked):

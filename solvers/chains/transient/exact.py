@@ -8,7 +8,7 @@ from solvers.chains.solution import Effort
 from solvers.chains.transient import squaring, stepping
 from solvers.chains.transient.resolvent import Resolvent
 from solvers.chains.transient.truncated import ROUGH, Truncated
-from solvers.context import warn
+from solvers.context import warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array
@@ -113,7 +113,7 @@ def exact(
     if not residual < 1e-7:
         raise NotConverged(f"The transient distribution lost {residual:.1e} of its mass.")
     if max(error, residual) > 1e-9:
-        warn(f"The distributions have an error of about {max(error, residual):.0e}.")
+        warn_of_error("The distributions may have an error", max(error, residual))
     return [rows / rows.sum(axis=1, keepdims=True) for rows in found], Effort(
         "exact", steps, residual, error
     )
