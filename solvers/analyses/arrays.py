@@ -144,6 +144,30 @@ def transition_rows(
     return values, lacking
 
 
+def faultless_rows(
+    runs: Sequence[Sequence[MatrixSpec]], shapes: Sequence[Shape], discrete: bool
+) -> list[Array] | None:
+    """`transition_rows` for many small dense levels at once: each run is one block of every level.
+
+    None unless all have these shapes and no fault; then they must be read one by one.
+    """
+    for run, shape in zip(runs, shapes, strict=True):
+        if shape[0] * shape[1] > SMALL or any(
+            isinstance(spec, SparseMatrix) or shape_of(spec) != shape for spec in run
+        ):
+            return None
+    stacks = [np.array(run, dtype=float) for run in runs]
+    target, index = np.ones(stacks[0].shape[:2]), np.arange(shapes[0][0])
+    if not discrete:
+        target, stacks[0][:, index, index] = -stacks[0][:, index, index], 0.0
+    sums = np.sum([stack.sum(axis=2) for stack in stacks], axis=0)
+    if min(stack.min() for stack in stacks) < 0 or max(sums.max(), target.max()) > LARGEST:
+        return None
+    if (abs(target - sums) > ROUNDING * np.maximum(target, sums)).any():
+        return None
+    return [stack / sums[:, :, None] for stack in stacks] if discrete else stacks
+
+
 def _row_error(
     blocks: Sequence[Block], row: int, excess: Array, discrete: bool, leaks: bool
 ) -> InvalidRequest:

@@ -1,10 +1,13 @@
 """Chains from their specs."""
 
+from itertools import groupby
+
 import numpy as np
 
 from solvers.analyses.arrays import (
     ROUNDING,
     Block,
+    faultless_rows,
     listed,
     matrix,
     nonnegative,
@@ -80,27 +83,41 @@ def _with_boundary(spec: Qbd | Mg1 | Gim1) -> Chain:
     return Chain((shortest(head[0]), *head[1:]), tail, discrete)
 
 
+def _one_level(spec: LevelDependent, sizes: list[int], n: int) -> Level:
+    level, pointer, size, last = spec.levels[n], f"/model/levels/{n}", sizes[n], len(sizes) - 1
+    if (level.down is None) != (n == 0):
+        raise refuse(
+            f"{pointer}/down",
+            f"Level {n} needs a `down` block." if n else "Level 0 has no `down` block. Remove it.",
+        )
+    if level.up is None and n < last:
+        raise refuse(
+            f"{pointer}/up", f"Level {n} needs an `up` block. Only the last may go without."
+        )
+    downs = [(level.down, f"{pointer}/down", (size, sizes[n - 1]))] if level.down else []
+    ups = [(level.up, f"{pointer}/up", (size, sizes[min(n + 1, last)]))] if level.up else []
+    local = (level.local, f"{pointer}/local", (size, size))
+    return _level(downs, local, ups, spec.time == "discrete")
+
+
+def _like_levels(spec: LevelDependent, sizes: list[int], run: list[int]) -> list[Level]:
+    """Neighbours whose blocks should have the same shapes. Many are read at once if they can be."""
+    whole = [(x.local, x.down, x.up) for x in spec.levels[run[0] : run[-1] + 1] if x.down and x.up]
+    if len(whole) == len(run) > 1:
+        below, size, above = sizes[run[0] - 1 : run[0] + 2]
+        shapes = (size, size), (size, below), (size, above)
+        if stacks := faultless_rows([*zip(*whole, strict=True)], shapes, spec.time == "discrete"):
+            return [Level((down,), local, (up,)) for local, down, up in zip(*stacks, strict=True)]
+    return [_one_level(spec, sizes, n) for n in run]
+
+
 def _by_levels(spec: LevelDependent) -> Chain:
     sizes = [
         order_of(level.local, f"/model/levels/{n}/local") for n, level in enumerate(spec.levels)
     ]
-    last, discrete, head = len(sizes) - 1, spec.time == "discrete", []
-    for n, level in enumerate(spec.levels):
-        pointer, size = f"/model/levels/{n}", sizes[n]
-        if (level.down is None) != (n == 0):
-            raise refuse(
-                f"{pointer}/down",
-                f"Level {n} needs a `down` block."
-                if n
-                else "Level 0 has no `down` block. Remove it.",
-            )
-        if level.up is None and n < last:
-            raise refuse(
-                f"{pointer}/up", f"Level {n} needs an `up` block. Only the last may go without."
-            )
-        downs = [(level.down, f"{pointer}/down", (size, sizes[n - 1]))] if level.down else []
-        ups = [(level.up, f"{pointer}/up", (size, sizes[min(n + 1, last)]))] if level.up else []
-        head.append(_level(downs, (level.local, f"{pointer}/local", (size, size)), ups, discrete))
+    last, discrete, padded = len(sizes) - 1, spec.time == "discrete", [0, *sizes, 0]
+    runs = groupby(range(len(sizes)), lambda n: padded[n : n + 3])
+    head = [level for _, run in runs for level in _like_levels(spec, sizes, list(run))]
     if not head[-1].ups:
         return Chain(tuple(head), None, discrete)
     if not last or sizes[-1] != sizes[-2]:

@@ -44,6 +44,8 @@ class Level:
         return np.asarray(row_sums(self.local) + self.down_rates + self.up_rates)
 
     def _rates(self, blocks: tuple[Matrix, ...]) -> Array:
+        if len(blocks) == 1:
+            return row_sums(blocks[0])
         return np.asarray(total(map(row_sums, blocks))) if blocks else np.zeros(self.size)
 
     def moves(self) -> list[tuple[int, Matrix]]:

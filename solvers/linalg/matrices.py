@@ -107,7 +107,9 @@ def transpose(matrix: Matrix) -> Matrix:
 
 
 def row_sums(matrix: Matrix) -> Array:
-    sums: Array = matrix.sum(axis=1) if is_dense(matrix) else matrix @ np.ones(matrix.shape[1])
+    sums: Array = (
+        np.add.reduce(matrix, 1) if is_dense(matrix) else matrix @ np.ones(matrix.shape[1])
+    )
     return sums
 
 

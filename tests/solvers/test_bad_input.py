@@ -188,6 +188,21 @@ def test_spelling_does_not_change_the_id_and_meaning_does():
     assert len({name(ask(model)) for model in others} | {name(ask(others[0], levels=2))}) == 6
 
 
+@pytest.mark.parametrize(
+    ("change", "pointer"),
+    [
+        ({"local": [[-3.1]]}, "local/0"),
+        ({"down": [[-2]], "local": [[1]]}, "down/0/0"),
+        ({"up": [[0.5, 0.5]]}, "up"),
+        ({"up": None}, "up"),
+    ],
+)
+def test_one_bad_level_among_many_is_named(change, pointer):
+    inner = {"down": [[2]], "local": [[-3]], "up": [[1]]}
+    model = levels({"local": [[-1]], "up": [[1]]}, *[inner] * 6, inner | change, *[inner] * 6)
+    assert refusal(ask(model)).errors[0][0] == f"/model/levels/7/{pointer}"
+
+
 ODD = [
     None,
     True,

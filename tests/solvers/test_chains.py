@@ -86,6 +86,17 @@ def test_elimination_is_stable_over_many_levels():
     )
 
 
+def test_many_discrete_levels_with_rounded_rows():
+    """Each row is short by 1e-6, which is repaired. The ratios of up to down give the law."""
+    rising = 0.4 - np.arange(30) / 100
+    blocks = [{"down": [[0.3]], "local": [[0.699999 - up]], "up": [[up]]} for up in rising.tolist()]
+    first, last = {"local": [[0.6]], "up": [[0.4]]}, {"down": [[0.3]], "local": [[0.7]]}
+    model = {"kind": "level_dependent", "time": "discrete", "levels": [first, *blocks[1:], last]}
+    expected = np.cumprod(np.append(1, rising / 0.3)) * np.r_[1, np.full(29, 0.999999), 1]
+    found = solve(ask(model, levels=31)).level.distribution
+    np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-12)
+
+
 def test_path_counting_does_not_overflow_at_size_1000():
     walk = {
         "kind": "lattice_walk",
