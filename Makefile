@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test test-slow lint bench openapi lock clean
+.PHONY: serve test test-slow campaign lint bench openapi lock clean
 
 serve: $(VENV)/.serve
 	@exec $(BIN)/sojourn serve $(ARGS)
@@ -12,6 +12,9 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow -s $(ARGS)
+
+campaign: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.campaign $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import Any
 
 WORKLOADS = {f"w{n}": "solving" if n <= 10 else "serving" for n in range(1, 13)}
-STUDIES = ("censored", "routes", "lumping", "erlangization", "auto", "growth")
+STUDIES = ("censored", "routes", "lumping", "erlangization", "auto", "growth", "fitting")
 _AGREEMENT = 1e-7
 
 
