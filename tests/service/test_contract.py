@@ -108,7 +108,10 @@ def test_a_generated_client_reads_a_typed_result(stack, tmp_path):
 
 
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,response_schema_conformance"
+    checks = (
+        "not_a_server_error,status_code_conformance,"
+        "content_type_conformance,response_headers_conformance,response_schema_conformance"
+    )
     # A job that runs long answers 202 here, and so is not mistaken for a hang.
     (tmp_path / "schemathesis.toml").write_text('[parameters]\n"query.wait" = 1\n')
     options = (
