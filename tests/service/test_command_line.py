@@ -62,7 +62,7 @@ def test_every_kind_of_result_has_a_short_summary(example):
     result = solve(example["request"])
     lines = summary(result.model_dump()).splitlines()
     assert 3 < len(lines) < 80
-    assert any(line.startswith(f"Method {result.diagnostics.method} ") for line in lines)
+    assert any(line.startswith(f"Method {result.diagnostics.method}, ") for line in lines)
 
 
 def test_a_terminal_shows_progress(tmp_path):
