@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import ceil, floor
+from math import ceil, floor, isqrt
 
 import numpy as np
 
@@ -68,6 +68,11 @@ class Size(Varying):
             1 if self._whole else min(max(abs(low), (high - low) / 2**20), (high - low) / 8)
         )
         yield low
+        error = self._try(low).error
+        if self._spec.path == "/servers" and error and error.least_servers:
+            # Doubling from one could overshoot twofold, and the cost can grow as the fourth power.
+            low, step = error.least_servers, isqrt(error.least_servers) // 2 or 1
+            yield min(low, high)
         while low + step < high:
             yield low + step
             step *= 2
