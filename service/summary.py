@@ -116,7 +116,10 @@ def _sweep(result: Document) -> list[str]:
 
 
 def _size(result: Document) -> list[str]:
-    tried = ([t["value"], "met" if t["met"] else "missed", *_outcome(t)] for t in result["tried"])
+    tried = [[t["value"], "met" if t["met"] else "missed", *_outcome(t)] for t in result["tried"]]
+    # The last steps of a bisection differ only in digits that are not shown.
+    near = [row for row in tried if 0 < abs(row[0] - result["value"]) < 1e-3 * abs(result["value"])]
+    tried = [row for row in tried if row not in near or isinstance(row[0], int)]
     value = f"{result['value']:.9g}"
     return [
         f"Answer: {value}",

@@ -58,9 +58,19 @@ class Size(Varying):
             report_progress(len(self._tried) / (len(self._tried) + 8))
         return self._tried[value]
 
-    def _missed(self, trial: Trial) -> set[int]:
-        measures = trial.measures or [None] * len(self._spec.targets)
-        return {k for k, target in enumerate(self._spec.targets) if _shortfall(target, measures[k])}
+    def _missed(self, trial: Trial) -> set[tuple[int, bool]]:
+        """Each target that is missed, and whether from above. A null misses both ways."""
+        missed = set()
+        for k, target in enumerate(self._spec.targets):
+            measure = trial.measures[k] if trial.measures else None
+            if measure is None:
+                missed |= {(k, True), (k, False)}
+            elif _shortfall(target, measure):
+                missed.add((k, target.at_most is not None and measure > target.at_most))
+        return missed
+
+    def _distance(self, trial: Trial) -> float:
+        return max(map(_shortfall, self._spec.targets, trial.measures or ()), default=np.inf)
 
     def _rungs(self) -> Iterator[float]:
         low, high = self._low, self._high
@@ -93,7 +103,8 @@ class Size(Varying):
     def _window(self, low: float, high: float) -> float | None:
         """A hit between two misses, where targets pull both ways or the upper one is too large."""
         upper, too_large = self._missed(self._try(high)), self._too_large(self._try(high))
-        if not too_large and not self._missed(self._try(low)) - upper:
+        failed = self._try(low).error or self._try(high).error
+        if not too_large and (failed or not self._missed(self._try(low)) - upper):
             return None
         for _ in range(2 if too_large else _WINDOW_PROBES):
             if (middle := self._between(low, high)) is None:
@@ -109,6 +120,35 @@ class Size(Varying):
     def _too_large(trial: Trial) -> bool:
         return trial.error is not None and trial.error.code == "too_large"
 
+    def _beside_failures(self) -> float | None:
+        """A hit near where the model stops being valid or stable, while nearing it helps."""
+
+        def differ(one: Trial, other: Trial) -> bool:
+            codes = {trial.error and trial.error.code for trial in (one, other)}
+            return len(codes) > 1 and "too_large" not in codes
+
+        gaps = [pair for pair in pairwise(self._in_order()) if differ(*pair)]
+        while gaps:
+            low, high = gaps.pop()
+            if (middle := self._between(low.value, high.value)) is None:
+                continue
+            trial = self._try(middle)
+            if trial.met:
+                return middle
+            halves = [(low, trial), (trial, high)]
+            for one, other in halves:
+                if (
+                    not differ(one, other)
+                    and (hit := self._window(one.value, other.value)) is not None
+                ):
+                    return hit
+            if trial.error or self._distance(trial) < min(map(self._distance, (low, high))):
+                gaps += [pair for pair in halves if differ(*pair)]
+        return None
+
+    def _in_order(self) -> list[Trial]:
+        return [self._tried[value] for value in sorted(self._tried)]
+
     def _first_hit(self) -> float:
         previous = None
         for value in self._rungs():
@@ -120,7 +160,9 @@ class Size(Varying):
                 if self._too_large(self._try(value)) and not self._try(previous).error:
                     break
             previous = value
-        raise self._no_value()
+        if (hit := self._beside_failures()) is None:
+            raise self._no_value()
+        return hit
 
     def _search(self) -> float:
         hit = self._first_hit()
@@ -134,7 +176,7 @@ class Size(Varying):
         return hit
 
     def _no_value(self) -> SojournError:
-        trials = [self._tried[value] for value in sorted(self._tried)]
+        trials = self._in_order()
         solved, path, last = [t for t in trials if t.measures], self._spec.path, trials[-1].error
         if not solved:
             assert last is not None
@@ -146,7 +188,7 @@ class Size(Varying):
                 if last.code == "unstable"
                 else kind(detail, errors=errors, limit=last.limit)
             )
-        best = min(solved, key=lambda t: max(map(_shortfall, self._spec.targets, t.measures or ())))
+        best = min(solved, key=self._distance)
         facts = Closest(value=best.value, measures=best.measures or [])
         reached = ", ".join(
             f"{target.measure} is {'null' if measure is None else format(measure, '.6g')}"
@@ -168,7 +210,15 @@ class Size(Varying):
             best=facts,
         )
 
-    def _warn_of_doubts(self, tried: list[Trial]) -> None:
+    def _warn_of_doubts(self, tried: list[Trial], value: float) -> None:
+        smallest = self._spec.goal == "smallest"
+        if value == (self._low if smallest else self._high) and not (
+            self._whole and smallest and value <= 1
+        ):
+            warn(
+                f"The targets still hold at the {'low' if smallest else 'high'} end of `range`, so "
+                f"the {self._spec.goal} value may lie beyond it. Widen `range`, or check `goal`."
+            )
         for k, target in enumerate(self._spec.targets):
             series = np.array([t.measures[k] for t in tried if t.measures], dtype=float)
             steps = np.diff(series) / np.maximum(abs(series[1:]), 1e-300)
@@ -178,7 +228,8 @@ class Size(Varying):
                     "may lie between them."
                 )
         for one, other in pairwise(tried):
-            error = other.error if one.met else one.error if other.met else None
+            answer, beyond = (other, one) if smallest else (one, other)
+            error = beyond.error if answer.value == value else None
             if error and error.code in ("too_large", "not_converged"):
                 warn(
                     f"The value next to the answer could not be solved ({error.code}), and may "
@@ -188,8 +239,8 @@ class Size(Varying):
     def answer(self) -> SizeResult:
         value = self._search()
         result = self._solved([value], self._analysis)
-        tried = [self._tried[key] for key in sorted(self._tried)]
-        self._warn_of_doubts(tried)
+        tried = self._in_order()
+        self._warn_of_doubts(tried, value)
         diagnostics = combined([result.diagnostics], "").model_copy(
             update={"iterations": len(tried)}
         )

@@ -95,6 +95,76 @@ def test_text_in_csv_is_never_a_formula():
     assert as_csv(SweepResult.model_validate(result)).splitlines()[1] == "-1,,invalid_request,'=1+1"
 
 
+@pytest.mark.parametrize(
+    ("model", "path", "bounds", "target", "goal", "value"),
+    [
+        (queue(poisson(5)), "/servers", [1, 100], ("/utilization", "at_least", 0.6), "largest", 8),
+        (
+            queue(poisson(5), servers=10),
+            "/capacity",
+            [1, 100],
+            ("/wait/mean", "at_most", 0),
+            "largest",
+            10,
+        ),
+        (
+            queue(poisson(50), capacity=60),
+            "/servers",
+            [1, 100],
+            ("/utilization", "at_most", 0.83),
+            "smallest",
+            59,
+        ),
+        (
+            queue(poisson(1)),
+            "/arrivals/rate",
+            [0.01, 10],
+            ("/utilization", "at_least", 0.9),
+            "smallest",
+            0.9,
+        ),
+        (
+            queue(poisson(1)),
+            "/arrivals/rate",
+            [0, 2],
+            ("/wait/mean", "at_most", 1e-8),
+            "largest",
+            1e-8,
+        ),
+        (
+            queue(poisson(1)),
+            "/arrivals/rate",
+            [0, 1e9],
+            ("/wait/mean", "at_most", 1),
+            "largest",
+            0.5,
+        ),
+    ],
+)
+def test_sizing_finds_values_next_to_invalid_and_unstable_ones(
+    model, path, bounds, target, goal, value
+):
+    assert solve(size(model, path, bounds, target, goal=goal)).value == pytest.approx(
+        value, rel=1e-7
+    )
+
+
+def test_sizing_finds_a_narrow_band_of_one_measure():
+    band = [{"measure": "/utilization", "at_least": 0.41, "at_most": 0.42}]
+    request = ask(queue(poisson(1)), "size", path="/arrivals/rate", range=[0.01, 0.9], targets=band)
+    assert solve(request).value == pytest.approx(0.41)
+
+
+def test_sizing_warns_when_the_range_decides():
+    def warnings(path, bounds, goal):
+        request = size(queue(poisson(0.2)), path, bounds, ("/wait/mean", "at_most", 1), goal=goal)
+        return " ".join(solve(request).diagnostics.warnings)
+
+    assert "high end" in warnings("/arrivals/rate", [0.1, 0.3], "largest")
+    assert "low end" in warnings("/servers", [2, 9], "smallest")
+    assert not warnings("/servers", [1, 9], "smallest")
+
+
 def test_a_rate_scales_an_mmpp_and_speeds_up_a_map():
     def wait(arrivals, **sweep):
         model = queue(arrivals, servers=8)
