@@ -73,7 +73,7 @@ def _by_cheapest(
 ) -> tuple[list[Array], int, float]:
     """The distributions, the steps or terms taken, and the error."""
     steps = stepping.pace(chain) * horizons[-1] + 40 * len(horizons) * (not chain.discrete)
-    each = stepping.step_seconds(chain, len(starts))
+    each = stepping.step_seconds(chain, len(starts), steps)
     by_steps, by_squares = steps * each, squaring.seconds(chain, len(starts), horizons)
     if min(by_steps, by_squares) > 0.02 and _smooth(chain, horizons[-1]):
         early = sum(not (_smooth(chain, t) and stepping.pace(chain) * t > 200) for t in horizons)

@@ -54,7 +54,8 @@ class Resolvent:
         return 1e-4 + 3 * self._whole.seconds(starts * (6 if stiff else 1))
 
     def seconds(self, horizons: Sequence[float]) -> float:
-        sharpness, total = 3 * np.sqrt(len(self._chain.offsets)), 0.0
+        """A front that has travelled n levels needs some √n terms, and retries to find that."""
+        sharpness, total = 10 * np.sqrt(len(self._chain.offsets)), 0.0
         for group in grouped(horizons, _SPAN):
             line, flat = self._line(group)
             total += (flat + line.taper_terms + sharpness) * self._point_seconds(group[-1])

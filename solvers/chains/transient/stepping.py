@@ -8,11 +8,13 @@ from solvers.chains.transient.truncated import Truncated
 from solvers.context import report_progress
 from solvers.errors import TooLarge
 from solvers.linalg.equilibrium import SeveralClasses, stationary
-from solvers.linalg.matrices import Array, stored, transpose, with_diagonal
+from solvers.linalg.matrices import Array, Matrix, entries, stored, transpose, with_diagonal
 
 SETTLED = 1e-11
 """A distribution this near the steady state stays at least as near for ever."""
 MOST_SECONDS = 1800.0
+_STRIDE = 64
+_NO_MASS = 1e-24
 
 
 def too_long(what: str) -> TooLarge:
@@ -32,9 +34,14 @@ def pace(chain: Truncated) -> float:
     return 1.02 * float(chain.rates.max()) or 1.0 if timed else 1.0
 
 
-def step_seconds(chain: Truncated, starts: int) -> float:
-    once = 1e-5 + 1e-9 * (stored(chain.moves) + 3 * chain.size) * (starts + 1)
-    return once if chain.marked is None else 3e-5 + 6 * once
+def step_seconds(chain: Truncated, starts: int, steps: float) -> float:
+    """In time, only levels that hold mass are stepped, and those spread as the root of `steps`."""
+    work = 1e-9 * (stored(chain.moves) + 3 * chain.size) * (starts + 1)
+    if chain.marked is not None:
+        return 9e-5 + 6 * work
+    return 1e-5 + work * min(
+        (30 * float(np.sqrt(steps)) + 2 * _STRIDE + starts) / len(chain.offsets), 1.0
+    )
 
 
 def poisson_weights(mean: float) -> tuple[int, Array]:
@@ -44,6 +51,31 @@ def poisson_weights(mean: float) -> tuple[int, Array]:
     below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, mode + width))])
     return first, weights / weights.sum()
+
+
+class _Window:
+    """Products with a banded matrix, in place, on only the rows that hold mass or soon can."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        rows, cols, _ = entries(matrix)
+        self._matrix, self._reach = matrix, _STRIDE * int(abs(rows - cols).max(initial=0))
+        self._rows, self._part, self._left = slice(0, matrix.shape[0]), matrix, 0
+        self._columns: Array | None = None
+
+    def _move(self, columns: Array) -> None:
+        held = np.flatnonzero(columns.max(axis=1) > _NO_MASS)
+        columns[: held[0]] = columns[held[-1] + 1 :] = 0.0
+        rows = slice(max(held[0] - self._reach, 0), min(held[-1] + 1 + self._reach, len(columns)))
+        if rows != self._rows:
+            self._rows, self._part = rows, self._matrix[rows, rows]
+        self._columns, self._left = columns, _STRIDE
+
+    def step(self, columns: Array) -> Array:
+        if not self._left or columns is not self._columns:
+            self._move(columns)
+        self._left -= 1
+        columns[self._rows] = self._part @ columns[self._rows]
+        return columns
 
 
 class _Walker:
@@ -58,14 +90,14 @@ class _Walker:
             forward = transpose(
                 with_diagonal(chain.moves / rate, np.maximum(1.0 - chain.rates / rate, 0.0))
             )
-            self._step, self.columns = forward.__matmul__, columns
+            self._step, self.columns = _Window(forward).step, columns.copy()
         else:
             solver, marked = chain.until_mark(), transpose(chain.marked)
             self._step = lambda times: solver.left((marked @ times).T).T
             self.columns = solver.left(columns.T).T
             if self._limit is not None:
                 self._limit = self._limit / (self._limit @ chain.mark_rates)
-        self._most = MOST_SECONDS / step_seconds(chain, columns.shape[1])
+        self._most = MOST_SECONDS / step_seconds(chain, columns.shape[1], planned)
 
     def found(self, columns: Array) -> Array:
         """The distributions that the columns stand for."""
@@ -77,7 +109,7 @@ class _Walker:
                 return
             self.columns = self._step(self.columns)
             self.steps += 1
-            if not self.steps % 64:
+            if not self.steps % _STRIDE:
                 self._look()
 
     def _look(self) -> None:
@@ -94,7 +126,7 @@ def by_stepping(
 ) -> tuple[list[Array], int]:
     """What `keep` makes of the distributions at rising horizons, and the steps taken."""
     rate, timed = pace(chain), chain.marked is None and not chain.discrete
-    walker = _Walker(chain, np.ascontiguousarray(starts.T), max(rate * horizons[-1], 1.0))
+    walker = _Walker(chain, starts.T, max(rate * horizons[-1], 1.0))
     found, now = [], 0.0 if chain.marked is None else 1.0
     for horizon in horizons:
         mean, now = rate * (horizon - now), horizon
