@@ -4,19 +4,25 @@
 x-sojourn: &sojourn
   build: .
   init: true
-  restart: on-failure:5
+  restart: unless-stopped
   # Longer than SOJOURN_DRAIN_SECONDS, so that running jobs can finish.
   stop_grace_period: 40s
   depends_on:
     redis:
       condition: service_healthy
 
+# Limits are the same for the gateway and the workers. Add others here.
+x-settings: &settings
+  SOJOURN_REDIS_URL: redis://redis:6379/0
+  SOJOURN_MAX_JOB_SECONDS: ${SOJOURN_MAX_JOB_SECONDS:-}
+  SOJOURN_MAX_MEMORY_MB: ${SOJOURN_MAX_MEMORY_MB:-}
+
 services:
   gateway:
     <<: *sojourn
     command: ["serve", "--workers", "0"]
     environment:
-      SOJOURN_REDIS_URL: redis://redis:6379/0
+      <<: *settings
       SOJOURN_API_KEYS: ${SOJOURN_API_KEYS:-}
       SOJOURN_ALLOW_OPEN: ${SOJOURN_ALLOW_OPEN:-false}
     ports:
@@ -26,8 +32,7 @@ services:
   worker:
     <<: *sojourn
     command: ["worker", "--workers", "1"]
-    environment:
-      SOJOURN_REDIS_URL: redis://redis:6379/0
+    environment: *settings
     # A worker has no port to ask. Its supervisor replaces whatever dies.
     healthcheck:
       disable: true

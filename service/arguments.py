@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
@@ -30,6 +30,13 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _choices(annotation: Any) -> str:
+    """The words that a field takes, if it takes only some."""
+    if get_origin(annotation) is Literal:
+        return "|".join(get_args(annotation))
+    return "".join(map(_choices, get_args(annotation)))
+
+
 def _add_fields(
     parser: argparse.ArgumentParser, model: type[BaseModel], without: Iterable[str] = ()
 ) -> None:
@@ -41,7 +48,9 @@ def _add_fields(
                 else ""
             )
             kind: dict[str, Any] = (
-                {"action": "store_true"} if field.annotation is bool else {"metavar": "X"}
+                {"action": "store_true"}
+                if field.annotation is bool
+                else {"metavar": _choices(field.annotation) or "X"}
             )
             text = f"{field.description}{default}".replace("%", "%%")
             parser.add_argument(flag(name), default=argparse.SUPPRESS, help=text, **kind)

@@ -101,8 +101,9 @@ def _answer(arguments: argparse.Namespace) -> None:
         others = "".join(
             f"\n  {error.pointer}: {error.detail}" for error in (found.errors or [])[1:]
         )
+        detail = "Put a valid key in SOJOURN_API_KEY." if found.status == 401 else found.detail
         raise _Stop(
-            f"{found.code}: {found.detail}{others}",
+            f"{found.code}: {detail}{others}",
             REFUSED if found.status in (413, 422) else FAILED,
         )
     if getattr(arguments, "csv", False):

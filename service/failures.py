@@ -1,5 +1,8 @@
 """Every exception becomes a problem document. A client never sees a traceback."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from redis import OutOfMemoryError, RedisError
@@ -14,6 +17,12 @@ from workers.problems import Problem, problem, problem_of
 _METHODS = ("GET", "POST", "DELETE")
 
 
+def _query_fault(error: Mapping[str, Any]) -> str:
+    unknown = error["type"] == "extra_forbidden"
+    message = "There is none of that name. See /docs" if unknown else error["msg"]
+    return f"{str(error['loc'][-1])[:40]!a}: {message.removeprefix('Value error, ')}"
+
+
 def _problem(error: Exception) -> Problem:
     match error:
         case Refusal():
@@ -25,7 +34,7 @@ def _problem(error: Exception) -> Problem:
         case RedisError():
             return problem("unavailable", "Redis cannot be reached. Try again shortly.")
         case RequestValidationError():
-            faults = (f"{str(e['loc'][-1])[:40]!a}: {e['msg']}" for e in error.errors()[:5])
+            faults = map(_query_fault, error.errors()[:5])
             return problem("invalid_request", f"Correct the query parameter {'; '.join(faults)}.")
         case ClientDisconnect():
             return problem("invalid_request", "The body was cut off.")

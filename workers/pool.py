@@ -148,3 +148,4 @@ class Pool:
             self._vacate(seat, self._store.release)
         with suppress(RedisError):
             self._pay()
+            self._store.withdraw(self._name, self._settings.workers)

@@ -37,7 +37,7 @@ class Settings(BaseSettings):
         default=Path("sojourn-data"), description="The embedded server's folder."
     )
     redis_url: SecretStr | None = Field(
-        default=None, description="A Redis to use in place of the embedded one."
+        default=None, description="The Redis to use. Without it, `serve` embeds one."
     )
     api_keys: SecretStr = Field(
         default=SecretStr(""), description="Keys for /v1, separated by commas."

@@ -113,6 +113,9 @@ class Store:
             pipeline.zadd(HOSTS, {f"{host} {workers}": now + _HOST_SECONDS})
             pipeline.execute()
 
+    def withdraw(self, host: str, workers: int) -> None:
+        self.redis.zrem(HOSTS, f"{host} {workers}")
+
     def call_for_help(self, claim: Claim, most: int) -> None:
         """Invite the other workers to take parts of this sweep."""
         hosts: Any = self.redis.zrangebyscore(HOSTS, time.time(), "+inf")

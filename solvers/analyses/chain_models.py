@@ -1,6 +1,7 @@
 """Chains from their specs."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from solvers.analyses.arrays import (
 )
 from solvers.chains.chain import Chain, Level
 from solvers.linalg.matrices import Array, Matrix, nonzeros, row_sums, scaled, zeros
+from solvers.specs.base import is_list_of_matrices
 from solvers.specs.chains import ChainSpec, Gim1, LevelDependent, Mg1, Qbd
 
 
@@ -95,14 +97,26 @@ def _one_level(spec: LevelDependent, sizes: list[int], n: int) -> Level:
             f"{pointer}/up", f"Level {n} needs an `up` block. Only the last may go without."
         )
     downs = [(level.down, f"{pointer}/down", (size, sizes[n - 1]))] if level.down else []
-    ups = [(level.up, f"{pointer}/up", (size, sizes[min(n + 1, last)]))] if level.up else []
+    jumps = (
+        listed(level.up, is_list_of_matrices(level.up), f"{pointer}/up", (0, 0)) if level.up else []
+    )
+    if n + len(jumps) > last and spec.levels[last].up is None:
+        raise refuse(
+            f"{pointer}/up",
+            f"A jump of {len(jumps)} from level {n} passes the last level, {last}. Add it to the "
+            "jump that ends there.",
+        )
+    ups = [(up, at, (size, sizes[min(n + k, last)])) for k, (up, at, _) in enumerate(jumps, 1)]
     local = (level.local, f"{pointer}/local", (size, size))
     return _level(downs, local, ups, spec.time == "discrete")
 
 
 def _like_levels(spec: LevelDependent, sizes: list[int], run: list[int]) -> list[Level]:
     """Neighbours whose blocks should have the same shapes. Many are read at once if they can be."""
-    whole = [(x.local, x.down, x.up) for x in spec.levels[run[0] : run[-1] + 1] if x.down and x.up]
+    levels = spec.levels[run[0] : run[-1] + 1]
+    whole: list[Any] = [
+        (x.local, x.down, x.up) for x in levels if x.down and x.up and not is_list_of_matrices(x.up)
+    ]
     if len(whole) == len(run) > 1:
         below, size, above = sizes[run[0] - 1 : run[0] + 2]
         shapes = (size, size), (size, below), (size, above)

@@ -19,8 +19,9 @@ def _parts(
     blocks = (
         [] if spec is None else listed(spec, is_list_of_matrices(spec), pointer, wholes[0].shape)
     )
-    for k, block in enumerate(blocks):
-        whole = wholes[k] if k < len(wholes) else zeros(block[2])
+    for k, (given, place, shape) in enumerate(blocks):
+        whole = wholes[k] if k < len(wholes) else zeros(shape)
+        block = (given, place, whole.shape)
         values = matrix(block)
         values = nonnegative(values, block, abs(values).sum(axis=1))
         rows, cols, excess = entries(

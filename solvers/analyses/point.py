@@ -10,7 +10,7 @@ from solvers.analyses.matrices import FundamentalMatrices, WalkRow
 from solvers.analyses.question import Question
 from solvers.analyses.stationary import ChainSteadyState, SystemSteadyState
 from solvers.analyses.transient import Transient
-from solvers.context import Limits, Progress, running
+from solvers.context import Limits, Progress, running, warn
 from solvers.errors import NotConverged, TooLarge, Unsupported
 from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, StationaryAnalysis
 from solvers.specs.chains import ChainSpec, LatticeWalk
@@ -30,6 +30,8 @@ def point_question(model: Model, analysis: PointAnalysis) -> Question:
         )
     if isinstance(analysis, MatricesAnalysis):
         return FundamentalMatrices(model, analysis)
+    if 0 < max(analysis.percentiles, default=0) < 1:
+        warn("`percentiles` are in percent, and all of these are below 1. For p99, give 99.")
     if isinstance(analysis, StationaryAnalysis):
         if isinstance(model, ChainSpec):
             return ChainSteadyState(model, analysis)

@@ -13,8 +13,8 @@ from solvers.chains.transient.horizons import grouped
 from solvers.chains.transient.truncated import Process, Start, truncate
 from solvers.context import reserve, stage, warn
 from solvers.linalg.matrices import Array
+from solvers.specs.analyses import STAGES
 
-_STAGES = 100
 _SHARED_CUT = 100.0
 """Horizons within this factor share a cut. A far longer one needs far more levels."""
 
@@ -102,14 +102,14 @@ class Erlangized:
         return snapshot, min(change * (1 / stages - 1 / epochs) / abs(1 / other - 1 / stages), 1.0)
 
     def run(self, horizons: list[float], stages: int | None) -> tuple[list[Snapshot], Effort]:
-        stages, snapshots, error = stages or _STAGES, [], 0.0
+        stages, snapshots, error = stages or STAGES, [], 0.0
         for index, horizon in enumerate(horizons):
             with stage(index, len(horizons)):
                 snapshot, own = self._with_error(horizon, stages)
             snapshots.append(snapshot)
             error = max(error, own)
         lost = max(float(abs(s.rows.sum(axis=1) - 1.0).max()) for s in snapshots)
-        warn(
-            f"Erlangization is an approximation: probabilities are off by up to about {error:.1e}."
-        )
+        error = max(error, lost)
+        warn(f"Erlangization is an approximation: its probabilities are off by about {error:.1e}.")
+        snapshots = [replace(s, rows=s.rows / s.rows.sum(axis=1, keepdims=True)) for s in snapshots]
         return snapshots, Effort("erlangization", stages, lost, error, exact=False)

@@ -94,10 +94,9 @@ class SystemSteadyState(Question):
             warn("`vectors` are given for chains only, not for queues.")
         outcome = self._system.solve(_choices(self._spec), self._spec.levels or 0)
         diagnostics = reporting.diagnostics(outcome.effort)
-        if "queue" in outcome.queues:
-            return QueueResult(
-                kind="queue", diagnostics=diagnostics, **self._fields(outcome.queues["queue"])
-            )
+        if len(outcome.queues) == 1:
+            fields = self._fields(*outcome.queues.values())
+            return QueueResult(kind="queue", diagnostics=diagnostics, **fields)
         one, other = (QueueMeasures(**self._fields(queue)) for queue in outcome.queues.values())
         if "high" in outcome.queues:
             return PriorityResult(kind="priority", diagnostics=diagnostics, high=one, low=other)

@@ -1,5 +1,6 @@
 """The `sweep` analysis. Any range of its points can be solved apart, and the parts joined."""
 
+import re
 from collections.abc import Sequence
 from math import prod
 
@@ -28,8 +29,9 @@ class Sweep(Varying):
         check_size(self.count, "sweep_points", "The sweep", "Use fewer values, or several sweeps.")
         check_result_size(self.count * (len(spec.vary) + len(spec.measures)), "Use fewer measures.")
         paths = {f"/analysis/vary/{k}/path": axis.path for k, axis in enumerate(spec.vary)}
-        if len(set(paths.values())) < len(paths):
-            raise refuse("/analysis/vary", "Two axes have the same path. Merge their values.")
+        # An exponential law's `rate` and `mean` are one number.
+        if len({re.sub("/mean$", "/rate", path) for path in paths.values()}) < len(paths):
+            raise refuse("/analysis/vary", "Two axes set the same number. Merge their values.")
         measures = {f"/analysis/measures/{k}": path for k, path in enumerate(spec.measures)}
         samples = [[pick(axis.values) for axis in spec.vary] for pick in (min, max)]
         super().__init__(model, spec.analysis, paths, measures, samples)

@@ -1,6 +1,7 @@
 """The `transient` analysis."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from solvers.chains.levels import Levels
 from solvers.chains.solution import Effort, Solution
 from solvers.chains.transient.truncated import Process, Start
 from solvers.context import check_size, warn
-from solvers.errors import not_applicable
+from solvers.errors import InvalidRequest, not_applicable
 from solvers.linalg.matrices import Array
 from solvers.processes.delays import Delay
 from solvers.queues.station import Station
@@ -165,7 +166,9 @@ class Transient(Question):
     def plan(self) -> tuple[float | None, str]:
         if isinstance(self._source, Station):
             return self._source.load(), self._method
-        return drift_of(self._source.tail).load if self._source.tail else None, self._method
+        with suppress(InvalidRequest):  # A chain needs no steady state to have a transient one.
+            return drift_of(self._source.tail).load if self._source.tail else None, self._method
+        return None, self._method
 
     def _wait(self, station: Station, row: Array, offsets: Array) -> Delay:
         found = fates(

@@ -134,9 +134,8 @@ class Repeating:
         if method == "censored":
             equation = self.equation(unknown)
             if nonzero_columns(equation.down).rank == equation.size:
-                raise not_applicable(
-                    method, "it needs a zero column in `down` or a zero row in `up`"
-                )
+                needs = {"G": "a zero column in `down`", "R": "a zero row in `up`"}
+                raise not_applicable(method, "it needs " + " or ".join(needs[u] for u in unknowns))
         return Pick(method, unknown)
 
     def _no_entrance(self) -> str:

@@ -9,9 +9,9 @@ from solvers.chains.chain import Level
 from solvers.context import reserve
 from solvers.errors import InvalidRequest, Unstable
 from solvers.linalg.equilibrium import cycle
-from solvers.linalg.graphs import closed_classes
+from solvers.linalg.graphs import closed_classes, has_potential
 from solvers.linalg.gth import transient_solver
-from solvers.linalg.matrices import Array, Matrix, outflow, row_sums, submatrix, total
+from solvers.linalg.matrices import Array, Matrix, entries, outflow, row_sums, submatrix, total
 from solvers.linalg.pencil import Singular
 
 CRITICAL = 1e-13
@@ -62,6 +62,18 @@ def _by_class(phases: Matrix, moves: Array) -> tuple[Array, Array, float]:
     return stationary, absorption, mixing
 
 
+def _require_unconfined(level: Level, phase: int) -> None:
+    """With no drift, the phase may fix the level, and then the chain is no random walk at all."""
+    moves = [(*entries(block)[:2], step) for step, block in level.moves()]
+    rows, cols, steps = np.hstack([[i, j, np.full(len(i), step)] for i, j, step in moves])
+    if has_potential(rows, cols, steps, phase):
+        raise InvalidRequest(
+            f"There is no unique steady state: once in phase {phase}, the chain never leaves a "
+            "fixed band of levels. Give that phase a way down.",
+            "/model",
+        )
+
+
 def drift_of(level: Level) -> Drift:
     phases = total(block for _, block in level.moves())
     moves = outflow(level.local) + level.down_rates + level.up_rates
@@ -72,13 +84,8 @@ def drift_of(level: Level) -> Drift:
     except Singular:
         stationary, absorption, mixing = _by_class(phases, moves)
     gained, lost = stationary @ _levels_moved(level.ups), stationary @ _levels_moved(level.downs)
-    if not (gained + lost).all():
-        phase = int(stationary[int((gained + lost).argmin())].argmax())
-        raise InvalidRequest(
-            f"There is no unique steady state: once in phase {phase}, the chain never changes "
-            "level. Give that phase a way down.",
-            "/model",
-        )
+    for vector in stationary[abs(gained - lost) <= 1e-9 * lost]:
+        _require_unconfined(level, int(vector.argmax()))
     loads = np.divide(gained, lost, out=np.full(len(lost), np.inf), where=lost > 0)
     idling = (stationary @ moves / (gained + lost)).max()
     return Drift(

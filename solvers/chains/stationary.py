@@ -78,7 +78,9 @@ class Stationary:
                 )
             return "block_elimination"
         if not self.pick and method != "block_elimination":
-            raise not_applicable(method, "it does not solve a finite chain")
+            raise not_applicable(
+                method, "it needs a level that repeats, and this model's chain has none"
+            )
         long_head = method == "auto" and len(chain.head) > 2 and chain.max_down == 1
         return (
             "block_elimination"

@@ -35,6 +35,18 @@ def reachable(rates: Matrix, sources: Array) -> Array:
     return mask[:size]
 
 
+def has_potential(rows: Array, cols: Array, steps: Array, root: int) -> bool:
+    """Whether the steps along every cycle through states that `root` reaches sum to zero."""
+    size = int(max(rows.max(initial=root), cols.max(initial=root))) + 1
+    order, parents = csgraph.breadth_first_order(_graph(size, rows, cols), root)
+    rises, heights = np.zeros(size), np.full(size, np.nan)
+    rises[cols[parents[cols] == rows]] = steps[parents[cols] == rows]
+    heights[root] = 0.0
+    for state in order[1:].tolist():
+        heights[state] = heights[parents[state]] + rises[state]
+    return not (abs(heights[rows] + steps - heights[cols]) > 0).any()
+
+
 def topological_order(rates: Matrix) -> Array | None:
     """An order in which every move goes forward, or None if there is a cycle.
 

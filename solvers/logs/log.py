@@ -44,7 +44,8 @@ def read_log(data: bytes, options: FitOptions) -> Log:
     when, length = _chosen_columns(layout, options)
     cells = columns.read_cells(text, layout, when if length is None else [*when, length])
     if (count := len(cells[0].texts)) < _FEWEST_JOBS:
-        raise refuse(f"A fit needs at least {_FEWEST_JOBS} rows, and the log has {count}.")
+        advice = " With curl, use `--data-binary`: `-d` drops line breaks." * (not lines)
+        raise refuse(f"A fit needs at least {_FEWEST_JOBS} rows, and the log has {count}.{advice}")
     times, lengths = _joined(cells[: len(when)]), None if length is None else cells[-1]
     with decimal.localcontext(decimal.Context(prec=40)):
         instants = _instants(times, layout.name(when[-1]), lengths, layout, options)

@@ -30,7 +30,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The measures of each queue by its name in the result; a lone queue is named `queue`."""
+    """The measures of each queue in order. Two are `high` and `low`, or `first` and `second`."""
 
     effort: Effort
     queues: dict[str, Measures]

@@ -25,6 +25,7 @@ Method = Literal[
 ]
 Percentile = Annotated[float, Field(strict=True, gt=0, le=99.9999999999)]
 Pointer = Annotated[str, Field(max_length=200)]
+STAGES = 100
 _INNER = "The analysis to run at each point; by default the steady state."
 
 
@@ -106,7 +107,8 @@ class TransientAnalysis(_Solved, _Listing):
     )
     marked: Marked | None = about("For `marks`: the marked part of each block.", default=None)
     stages: Whole | None = about(
-        "For `erlangization`: more stages are closer and slower. 100 by default.", default=None
+        f"For `erlangization`: more stages are closer and slower. {STAGES} by default.",
+        default=None,
     )
 
 

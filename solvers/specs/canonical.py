@@ -7,12 +7,45 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from solvers.specs.analyses import SizeAnalysis, SweepAnalysis
+from solvers.specs.analyses import (
+    STAGES,
+    MatricesAnalysis,
+    SizeAnalysis,
+    Start,
+    SweepAnalysis,
+    TransientAnalysis,
+)
 from solvers.specs.base import SparseMatrix, as_array
-from solvers.specs.request import Request
+from solvers.specs.chains import ChainSpec, Qbd
+from solvers.specs.request import Analysis, Model, Request
 
 SOLVER_VERSION = "1"
 """Raise this whenever a result changes, so that no stale one is served from the cache."""
+_AS_IF_LEFT_OUT = {"batch_sizes": [1.0], "capacities": [None, None]}
+_ALWAYS_WHOLE = 1000
+"""Past this order, a matrix that was not asked for by name may be left out of a result."""
+
+
+def _plain(model: Model, analysis: Analysis) -> Analysis:
+    """The analysis without the defaults that depend on other fields."""
+    update: dict[str, Any] = {}
+    if isinstance(analysis, SweepAnalysis | SizeAnalysis):
+        update["analysis"] = _plain(model, analysis.analysis)
+    elif isinstance(analysis, TransientAnalysis):
+        if analysis.method == "exact":
+            update["method"] = "auto"
+        if (analysis.method, analysis.stages) == ("erlangization", STAGES):
+            update["stages"] = None
+        if analysis.start.phase == 0 and isinstance(model, ChainSpec):
+            update["start"] = Start(level=analysis.start.level)
+    elif isinstance(analysis, MatricesAnalysis) and analysis.which:
+        update["which"] = sorted(set(analysis.which))
+        if isinstance(model, Qbd) and len(update["which"]) == 3:
+            order = (
+                model.local.shape[0] if isinstance(model.local, SparseMatrix) else len(model.local)
+            )
+            update["which"] = None if order <= _ALWAYS_WHOLE else update["which"]
+    return analysis.model_copy(update=update)
 
 
 def _sparse_entries(matrix: SparseMatrix) -> tuple[Any, Any, Any]:
@@ -47,7 +80,7 @@ def _write(node: Any, write: Callable[[bytes], None], as_spelled: bool) -> None:
     elif isinstance(node, BaseModel):
         write(b"{")
         for name, value in sorted(vars(node).items()):
-            if value is not None:
+            if value is not None and _AS_IF_LEFT_OUT.get(name) != value:
                 write(f"{name}:".encode())
                 _write(value, write, as_spelled)
         write(b"}")
@@ -66,5 +99,6 @@ def request_id(request: Request) -> str:
     paths += [analysis.path] if isinstance(analysis, SizeAnalysis) else []
     digest = hashlib.sha256(f"sojourn {SOLVER_VERSION} solve ".encode())
     # A path into a sparse matrix's `values` depends on the order in which they were written.
-    _write(request, digest.update, any("/values/" in path for path in paths))
+    plain = request.model_copy(update={"analysis": _plain(request.model, analysis)})
+    _write(plain, digest.update, any("/values/" in path for path in paths))
     return digest.hexdigest()

@@ -87,7 +87,10 @@ class LevelBlocks(Spec):
 
     down: MatrixSpec | None = about(f"{_DOWN} Level 0 has none.", default=None)
     local: MatrixSpec = about(_LOCAL)
-    up: MatrixSpec | None = about(f"{_UP} A last level without it ends the chain.", default=None)
+    up: OneOrMore | None = about(
+        f"{_UP} Or a list, for jumps of 1, 2, … levels. A last level without it ends the chain.",
+        default=None,
+    )
 
 
 class LevelDependent(_Timed):

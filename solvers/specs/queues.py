@@ -1,8 +1,8 @@
 """Specs of queueing systems."""
 
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator
 
 from solvers.specs.base import KIND, Positive, Share, Spec, Whole, about
 from solvers.specs.processes import ArrivalProcess, ClassArrivals, Distribution, Exponential
@@ -29,14 +29,15 @@ class _Room(_System):
         "`lose` turns arrivals away; `block` stops the source until a departure.", default="lose"
     )
 
-    @model_validator(mode="after")
-    def _room_for_servers(self) -> Self:
-        if self.capacity is not None and self.capacity < self.servers:
+    @field_validator("capacity")
+    @classmethod
+    def _room_for_servers(cls, capacity: int | None, info: ValidationInfo) -> int | None:
+        if capacity is not None and capacity < (servers := info.data.get("servers", 1)):
             raise ValueError(
-                f"`capacity` ({self.capacity}) counts the jobs in service too, so it must be at "
-                f"least `servers` ({self.servers})"
+                f"`capacity` ({capacity}) counts the jobs in service too, so it must be at least "
+                f"`servers` ({servers})"
             )
-        return self
+        return capacity
 
 
 class Queue(_Room):

@@ -78,19 +78,23 @@ def _spelled(found: str | float | None) -> str:
     return ascii(found[:40] if isinstance(found, str) else found)[:44]
 
 
+def _advice_on_field(pointer: str, name: str, parent: Any) -> str:
+    known = _known_fields(parent.get("kind") if isinstance(parent, Mapping) else None)
+    if name in known:
+        return "It belongs inside `model` or `analysis`." if pointer == f"/{name}" else "Remove it."
+    close = get_close_matches(name, sorted(known), 1)
+    return f"Did you mean `{close[0]}`?" if close else "Remove it."
+
+
 def _explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
     pointer, parent = _locate(body, error["loc"])
     kind, name, context = error["type"], pointer.rsplit("/", 1)[-1], error.get("ctx", {})
     if kind == "extra_forbidden":
-        known = sorted(_known_fields(parent.get("kind") if isinstance(parent, Mapping) else None))
-        close = get_close_matches(name, known, 1)
-        return pointer, "Unknown field. " + (
-            f"Did you mean `{close[0]}`?" if close else "Remove it."
-        )
+        return pointer, f"Unknown field. {_advice_on_field(pointer, name, parent)}"
     if kind == "missing":
         return pointer, f"`{name}` is required."
     if kind == "union_tag_not_found":
-        return f"{pointer}/kind", "`kind` is required here."
+        return f"{pointer}/kind", "`kind` is required here. See /docs for the kinds."
     if kind == "union_tag_invalid":
         found = _spelled(context["tag"])
         return (

@@ -55,6 +55,38 @@ def later(model, **analysis):
         (ask(queue(poisson(0.1), moments(4, skewness=1))), "/model/service/skewness", "above 1.5"),
         (ask(queue(poisson(0.1), moments(1e90))), "/model/service/scv", "at most 1e+12"),
         (ask(queue({"kind": "bursty", "rate": 0.1, "scv": 0.5})), "/model/arrivals/scv", "than 1"),
+        (queue(poisson(1)) | {"model": queue(poisson(1))}, "/kind", "inside `model`"),
+        (ask(queue(poisson(1), servers=3, capacity=2)), "/model/capacity", "at least `servers`"),
+        (
+            ask(
+                {
+                    "kind": "qbd",
+                    "time": "discrete",
+                    "down": [[0, 0], [1, 0]],
+                    "local": [[0, 0], [0, 0]],
+                    "up": [[0, 1], [0, 0]],
+                },
+                "matrices",
+                which=["G"],
+            ),
+            "/model",
+            "fixed band of levels",
+        ),
+        (
+            ask(levels({"local": [[-2]], "up": [[[1]], [[1]]]}, {"down": [[1]], "local": [[-1]]})),
+            "/model/levels/0/up",
+            "passes the last level",
+        ),
+        (
+            ask(
+                queue(poisson(1)),
+                "sweep",
+                measures=["/wait/mean"],
+                vary=[{"path": f"/service/{name}", "values": [2]} for name in ("rate", "mean")],
+            ),
+            "/analysis/vary",
+            "the same number",
+        ),
         (ask(queue(poisson(0.1), GEOMETRIC)), "/model/service", "both discrete"),
         (
             ask(queue({"kind": "mmpp", "generator": [[0, 0], [0, 0]], "rates": [1, 2]})),
@@ -178,6 +210,15 @@ def test_spelling_does_not_change_the_id_and_meaning_does():
     assert name(ask(queue(poisson(1)))) == name(
         ask(queue(poisson(1.0), servers=1.0, capacity=None, when_full="lose"))
     )
+    spelled = {"method": "exact", "start": {"level": 0, "phase": 0}}
+    assert name(later(birth_death())) == name(later(birth_death(), **spelled))
+    assert name(later(queue(poisson(1)))) != name(later(queue(poisson(1)), **spelled))
+    assert name(later(birth_death(), method="erlangization")) == name(
+        later(birth_death(), method="erlangization", stages=100)
+    )
+    assert name(ask(birth_death(), "matrices")) == name(
+        ask(birth_death(), "matrices", which=["U", "R", "G"])
+    )
     others = [
         queue(poisson(1)),
         queue(poisson(1), capacity=2),
@@ -186,6 +227,11 @@ def test_spelling_does_not_change_the_id_and_meaning_does():
         queue(poisson(1), patience=exponential()),
     ]
     assert len({name(ask(model)) for model in others} | {name(ask(others[0], levels=2))}) == 6
+
+
+def test_percentiles_given_as_shares_get_a_warning():
+    (warning,) = solve(ask(queue(poisson(0.5)), percentiles=[0.95, 0.99])).diagnostics.warnings
+    assert "in percent" in warning
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,58 @@ def test_many_discrete_levels_with_rounded_rows():
     np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-12)
 
 
+@pytest.mark.parametrize("repeats", [False, True])
+@pytest.mark.parametrize("entrance", [False, True])
+def test_levels_that_differ_and_jump_agree_with_the_whole_generator(repeats, entrance):
+    rng, sizes = np.random.default_rng(5), [1, 3, 2, 4, 2, 2]
+    blocks = []
+    for n, size in enumerate(sizes):
+        reach = (3 if n < 3 else 2) if repeats else min(3, len(sizes) - 1 - n)
+        up = [0.1 * rng.random((size, sizes[min(n + k, 5)])) for k in range(1, reach + 1)]
+        down = [1 + rng.random((size, sizes[n - 1]))] * bool(n)
+        if entrance and n:
+            down[0][:, 1:] = 0
+        local = rng.random((size, size))
+        local -= np.diag(np.hstack([local, *up, *down]).sum(axis=1))
+        blocks.append((down, local, up))
+    count = 150 if repeats else 6
+    edges = np.cumsum([0, *sizes, *[2] * 200])
+    whole = np.zeros((edges[-1], edges[-1]))
+    for n in range(count):
+        down, local, up = blocks[min(n, 5)]
+        row = np.hstack([*down, local, *up])
+        whole[edges[n] : edges[n + 1], edges[n - len(down)] :][:, : row.shape[1]] = row
+    whole = whole[: edges[count], : edges[count]]
+    whole -= np.diag(whole.sum(axis=1))
+    spelled = [
+        {
+            "down": down[0].tolist() if down else None,
+            "local": local.tolist(),
+            "up": [u.tolist() for u in up] or None,
+        }
+        for down, local, up in blocks
+    ]
+    model = {"kind": "level_dependent", "time": "continuous", "levels": spelled}
+    steady = solve(ask(model, levels=6))
+    early = solve(ask(model, "transient", at=[2], levels=6)).runs[0].points[0]
+    assert steady.diagnostics.method == ("successive_lumping" if entrance else "block_elimination")
+    for found, time in ((steady, 500), (early, 2)):
+        expected = np.add.reduceat(expm(time * whole)[0], edges[:count])[:6]
+        np.testing.assert_allclose(found.level.distribution, expected, rtol=1e-9)
+
+
+def test_an_overloaded_queue_grows_as_its_random_walk():
+    """Far from empty, the mean is (λ − μ)·t plus the mean depth of the walk's lowest point."""
+    point = solve(ask(queue(poisson(2)), "transient", at=[3000], levels=1)).runs[0].points[0]
+    assert point.in_system.mean == pytest.approx(3001, rel=1e-10)
+
+
+def test_erlangization_reaches_a_far_horizon():
+    result = solve(ask(birth_death(), "transient", at=[1e9], levels=5, method="erlangization"))
+    error = abs(result.runs[0].points[0].level.distribution - 0.5 ** np.arange(1, 6)).max()
+    assert error <= result.diagnostics.truncation_error < 1e-5
+
+
 def test_path_counting_does_not_overflow_at_size_1000():
     walk = {
         "kind": "lattice_walk",

@@ -123,6 +123,13 @@ def test_cache_pressure_evicts_results_and_never_a_queued_job(tmp_path):
         assert stack.job(queued, wait=90)["status"] == "done"
 
 
+def test_a_host_that_stops_is_no_longer_counted(tmp_path):
+    with StockRedis(tmp_path) as redis, Stack(tmp_path, redis_url=redis.url, workers=0) as gateway:
+        with Stack(tmp_path, "worker", redis_url=redis.url):
+            until(lambda: gateway.http.get("/readyz").json()["workers"] == 1)
+        assert gateway.http.get("/readyz").json()["workers"] == 0
+
+
 @pytest.mark.slow
 def test_the_job_of_a_killed_host_runs_again_and_never_stays_running(tmp_path):
     with StockRedis(tmp_path) as redis, Stack(tmp_path, redis_url=redis.url, workers=0) as gateway:

@@ -24,6 +24,8 @@ from solvers.linalg.pencil import Pencil
 from solvers.linalg.stack import Stack
 from solvers.linalg.sylvester import Sylvester
 
+_MOST_LOST = 1e-3
+"""Rounding grows with the horizon. The mass that it costs counts as error, up to this much."""
 _REMEDY = "Use fewer `stages` or fewer starts."
 
 
@@ -203,6 +205,6 @@ def erlangize(chain: Chain, marks: Chain | None, clock: Clock, starts: Sequence[
     for row, key, shift in zip(rows, keys, shifts, strict=True):
         first = head if shift else 0
         row[first + shift : width + shift] = found[key][first:]
-    if not (lost := abs(rows.sum(axis=1) - 1.0).max()) < 1e-7:
+    if not (lost := abs(rows.sum(axis=1) - 1.0).max()) < _MOST_LOST:
         raise NotConverged(f"`erlangization` lost {lost:.1e} of its mass. Use `auto`.")
     return np.asarray(np.maximum(rows, 0.0))
