@@ -172,6 +172,8 @@ def _warn_if_sensitive(solution: Solution, error: float) -> None:
     if tail := solution.tail:
         mass = tail.start @ tail.total
         length = tail.emitted(mass @ tail.total).sum() / (tail.emitted(mass).sum() or 1.0)
-        if length > 10 and (error := length * max(error, 1e-15)) > 1e-9:
+        # A reduced tail has terms of both signs, whose cancellation costs digits too.
+        error = max(length * max(error, 1e-15), -1e-16 * tail.total.min())
+        if length > 10 and error > 1e-9:
             cause = f"The tail stretches over about {length:.0e} levels"
             warn_of_error(f"{cause}, so the results may have a relative error", error)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import matrix_balance
 
 from solvers.chains.levels import Geometric, Levels
 from solvers.linalg.gth import transient_solver
@@ -156,8 +157,14 @@ class Line:
         """The tail's start, ratio and emit, in a basis where the ratio is triangular."""
         tail = self._positions.tail
         assert tail is not None
-        triangle, basis = triangular_form(tail.ratio)
-        return tail.start @ basis, triangle, basis.conj().T @ _emit(tail)
+        # Stiff phases scale R badly, and a Schur form is accurate only beside its largest entry.
+        ratio, (scale, _) = matrix_balance(tail.ratio, permute=False, separate=True)
+        triangle, basis = triangular_form(ratio)
+        return (
+            (tail.start * scale) @ basis,
+            triangle,
+            basis.conj().T @ (_emit(tail) / scale[:, None]),
+        )
 
     def _by_powers(self, shifts: Array) -> Array:
         """E[e^(−sW); waits] when departures renew: a polynomial in the transform of one gap."""

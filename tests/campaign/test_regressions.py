@@ -197,3 +197,11 @@ def test_large_sparse_chain_that_is_rarely_left_is_not_singular():
     steps = sparse.kronsum(line, sparse.csr_array(line)).tocsr()
     exits = np.full(steps.shape[0], 1e-11)
     assert transient_solver(steps, exits).right(np.ones(len(exits))) == close(1 / exits)
+
+
+def test_a_badly_scaled_rate_matrix_keeps_the_wait_percentiles():
+    assert verdict(case(5549)[0]).outcome == "agreed"
+
+
+def test_cancellation_in_a_reduced_tail_is_within_the_stated_error():
+    assert verdict(case(7233)[0]).outcome in ("agreed", "within_stated_error")
