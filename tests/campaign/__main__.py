@@ -1,4 +1,4 @@
-"""Run the campaign: `python -m tests.campaign --seeds 0:3000`. Exits with 1 on any fault."""
+"""Run the campaign: `python -m tests.campaign --seeds A:B`. Exits with 1 on any fault."""
 
 import argparse
 import re
@@ -43,7 +43,7 @@ def _reasons(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=_seeds, default="0:3000", help="A:B, or a list A,B,C")
+    parser.add_argument("--seeds", type=_seeds, default="5000:8000", help="A:B, or a list A,B,C")
     parser.add_argument("--only", nargs="+", choices=FAMILIES, default=FAMILIES)
     parser.add_argument("--reasons", action="store_true", help="count the refusals by reason")
     arguments, rows = parser.parse_args(), []

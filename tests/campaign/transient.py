@@ -46,8 +46,9 @@ def _at_random_epoch(rates, marks, rows, horizon, stages, discrete):
 def course(rules, analysis):
     """The states, the starts, and for each point of `at` a row of chances for each start."""
     starts, room = _starts(rules, analysis["start"]), 12 * rules.span + 8
+    lowest = max(starts[-1][0], rules.regular or getattr(rules, "servers", 0))
     while True:
-        top = max(starts[-1][0], rules.regular or 0) + room if rules.top is None else rules.top
+        top = lowest + room if rules.top is None else rules.top
         states = listing(rules, top)
         if len(states) > 12_000:
             raise OutOfReach
