@@ -205,3 +205,7 @@ def test_a_badly_scaled_rate_matrix_keeps_the_wait_percentiles():
 
 def test_cancellation_in_a_reduced_tail_is_within_the_stated_error():
     assert verdict(case(7233)[0]).outcome in ("agreed", "within_stated_error")
+
+
+def test_states_without_marks_matter_only_if_they_are_reached():
+    assert judge(*case(6541)[:2])[0].outcome == "agreed"

@@ -87,6 +87,15 @@ def later(model, **analysis):
             "/analysis/vary",
             "the same number",
         ),
+        (
+            later(
+                levels({"local": [[-1]], "up": [[1]]}, {"down": [[0]], "local": [[0]]}),
+                count="arrivals",
+                at=[1, 2],
+            ),
+            "/analysis/count",
+            "may never come",
+        ),
         (ask(queue(poisson(0.1), GEOMETRIC)), "/model/service", "both discrete"),
         (
             ask(queue({"kind": "mmpp", "generator": [[0, 0], [0, 0]], "rates": [1, 2]})),

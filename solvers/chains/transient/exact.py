@@ -7,7 +7,7 @@ import numpy as np
 from solvers.chains.solution import Effort
 from solvers.chains.transient import squaring, stepping
 from solvers.chains.transient.resolvent import Resolvent
-from solvers.chains.transient.truncated import ROUGH, Truncated
+from solvers.chains.transient.truncated import ESCAPE, ROUGH, Truncated, never_marks
 from solvers.context import warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.gth import transient_solver
@@ -109,6 +109,8 @@ def exact(
     if limit is not None and count < len(horizons):
         found += [np.tile(keep(limit[None]), (len(starts), 1))] * (len(horizons) - count)
         error = max(error, stepping.SETTLED)
+    if chain.stuck is not None and (found[-1] @ chain.stuck).max() > ESCAPE:
+        raise never_marks()
     residual = max(float(abs(rows.sum(axis=1) - 1.0).max()) for rows in found)
     if not residual < 1e-7:
         raise NotConverged(f"The transient distribution lost {residual:.1e} of its mass.")

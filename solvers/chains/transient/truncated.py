@@ -10,10 +10,12 @@ from solvers.chains.chain import Chain
 from solvers.chains.drift import drift_of
 from solvers.context import reserve
 from solvers.errors import InvalidRequest
+from solvers.linalg.graphs import reachable
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import (
     Array,
     Matrix,
+    diagonal,
     entries,
     from_entries,
     outflow,
@@ -58,12 +60,16 @@ def never_marks() -> InvalidRequest:
 
 @dataclass(frozen=True, eq=False)
 class Truncated:
-    """`moves` has no diagonal. `marked` may have one, for marks that change no state."""
+    """`moves` has no diagonal. `marked` may have one, for marks that change no state.
+
+    The `stuck` states lead to no mark. They get marks of that kind, and matter only if reached.
+    """
 
     moves: Matrix
     marked: Matrix | None
     offsets: Array
     discrete: bool
+    stuck: Array | None = None
 
     @property
     def size(self) -> int:
@@ -125,8 +131,13 @@ class Truncated:
 def cut(process: Process, levels: int) -> Truncated:
     chain = process.chain(levels)
     moves = with_diagonal(chain.unrolled(levels), 0.0)
-    marked = process.marks(levels).unrolled(levels) if process.marks else None
-    return Truncated(moves, marked, chain.offsets(levels), chain.discrete)
+    if not process.marks:
+        return Truncated(moves, None, chain.offsets(levels), chain.discrete)
+    marked = process.marks(levels).unrolled(levels)
+    stuck = ~reachable(moves.T, row_sums(marked) > 0)
+    if stuck.any():
+        marked = marked + diagonal(stuck * (row_sums(moves).max() or 1.0))
+    return Truncated(moves, marked, chain.offsets(levels), chain.discrete, stuck)
 
 
 def _growth(process: Process, chain: Chain) -> float:
