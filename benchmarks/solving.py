@@ -232,7 +232,7 @@ def w10() -> list[Row]:
     timings = []
     for room in (625, 6250):
         blocks = models.two_stream_priority(0.9, room=room)
-        timings.append(ours(models.matrix_request(blocks, "G"), 4.0))
+        timings.append(ours(models.matrix_request(blocks, "G"), 12.0))
     (small, _), (large, result) = timings
     note = f"{small:.3f} s at m = 10,008, so {large / small:.1f} times the time"
     memory, residual = peak_mb(), _residual(blocks, models.as_matrix(result.G), "G")
