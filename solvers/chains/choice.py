@@ -196,6 +196,8 @@ class Repeating:
             raise NotConverged(f"`{pick.method}` met a singular block. Use `auto`.") from None
         if safe:
             return passage
+        if not self.drift.stationary.all():
+            passage = replace(passage, product=equation.on_paths(passage.product))
         error = max(1e-16 * self.drift.stiffness, 10 * passage.residual)
         if self.drift.stiffness > 1e6:
             warn_of_error(f"The rates are stiff: `{pick.method}` may have a relative error", error)

@@ -13,6 +13,7 @@ import numpy as np
 from solvers.chains.chain import Level
 from solvers.chains.drift import CRITICAL, Drift
 from solvers.errors import NotConverged
+from solvers.linalg.graphs import leads_to
 from solvers.linalg.lowrank import Columns, Product, column_groups
 from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense, transpose
 from solvers.linalg.pencil import Pencil
@@ -61,6 +62,15 @@ class Equation:
     @cached_property
     def pencil(self) -> Pencil:
         return Pencil([self.local, *self.ups.basis])
+
+    def on_paths(self, passage: Product) -> Product:
+        """The solution with exact zeros where no path joins two phases.
+
+        Rounding leaves dust there, which a long tail in a transient phase turns into real mass.
+        """
+        landing = np.eye(self.size, dtype=bool) if passage.right is None else passage.right.T > 0
+        joined = leads_to(self.down + self.local + self.ups.total, landing)
+        return Product(passage.left * joined, passage.right)
 
     def returns(self, passage: Product) -> Array:
         """C[k] = Σ_{j≥k} ups[j]·X·P^(j−k): jumps over k levels or more, as they first come back.

@@ -35,6 +35,23 @@ def reachable(rates: Matrix, sources: Array) -> Array:
     return mask[:size]
 
 
+def leads_to(rates: Matrix, targets: Array) -> Array:
+    """For each column of the mask `targets`, a mask of the states from which it can be reached."""
+    rows, cols, _ = entries(rates)
+    graph = _graph(rates.shape[0], rows, cols)
+    count, labels = csgraph.connected_components(graph, connection="strong")
+    between = _graph(count, labels[rows], labels[cols])
+    order = topological_order(between)
+    assert order is not None
+    leads = np.zeros((count, targets.shape[1]), dtype=bool)
+    states, columns = targets.nonzero()
+    leads[labels[states], columns] = True
+    for label in order[::-1].tolist():
+        later = between.indices[between.indptr[label] : between.indptr[label + 1]]
+        leads[label] |= leads[later].any(axis=0)
+    return np.asarray(leads[labels])
+
+
 def has_potential(rows: Array, cols: Array, steps: Array, root: int) -> bool:
     """Whether the steps along every cycle through states that `root` reaches sum to zero."""
     size = int(max(rows.max(initial=root), cols.max(initial=root))) + 1

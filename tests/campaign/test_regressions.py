@@ -9,6 +9,7 @@ from scipy import sparse
 
 import solvers
 from solvers.chains.levels import geometric
+from solvers.linalg.graphs import leads_to
 from solvers.linalg.gth import transient_solver
 from solvers.processes.delays import spread
 from tests.campaign.cases import case
@@ -209,3 +210,22 @@ def test_cancellation_in_a_reduced_tail_is_within_the_stated_error():
 
 def test_states_without_marks_matter_only_if_they_are_reached():
     assert judge(*case(6541)[:2])[0].outcome == "agreed"
+
+
+@pytest.mark.parametrize("seed", [6167, 6294])
+@pytest.mark.parametrize("method", ["cyclic_reduction", "newton"])
+def test_rounding_opens_no_path_into_a_transient_phase(seed, method):
+    assert verdict(case(seed)[0], method=method, percentiles=[99.999]).outcome == "agreed"
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_leads_to_agrees_with_powers_of_the_graph(seed):
+    random = np.random.default_rng(seed)
+    rates, targets = 1.0 * (random.random((30, 30)) < 0.05), random.random((30, 4)) < 0.05
+    expected = np.linalg.matrix_power(np.eye(30) + rates, 30) @ targets > 0
+    assert (leads_to(sparse.csr_array(rates), targets) == expected).all()
+
+
+def test_inversion_states_the_error_in_the_moments_of_a_nearly_empty_queue():
+    (found,) = judge(*case(6326)[:2], [{"means": "resolvent"}])
+    assert found.outcome in ("agreed", "within_stated_error")

@@ -12,7 +12,7 @@ from scipy import sparse
 from solvers.chains.transient.horizons import grouped
 from solvers.chains.transient.stepping import MOST_SECONDS, too_long
 from solvers.chains.transient.truncated import Truncated
-from solvers.context import report_progress, reserve
+from solvers.context import report_progress, reserve, warn_of_error
 from solvers.linalg.inversion import Line, unseen_terms
 from solvers.linalg.matrices import Array, Matrix, dense, generator, identity
 from solvers.linalg.pencil import Pencil, Solver
@@ -27,6 +27,14 @@ _SPAN = 4.0
 
 def _pencil(transposed: Matrix) -> Pencil:
     return Pencil([-transposed, identity(transposed.shape[0])])
+
+
+def _variance_error(rows: Array, noise: float) -> float:
+    """About the relative error of the variances, when probabilities under `noise` are dropped."""
+    levels = np.arange(rows.shape[1])
+    squares = (levels - (rows @ levels)[:, None]) ** 2
+    farthest = np.where(rows > 0, squares, 0.0).max(axis=1)
+    return noise * float((farthest / np.maximum((rows * squares).sum(axis=1), 1e-300)).max())
 
 
 class Resolvent:
@@ -143,7 +151,7 @@ class Resolvent:
 
     def levels(self, horizons: Sequence[float]) -> list[Array]:
         """For each positive horizon, a row of level probabilities for each start."""
-        found, groups = [], grouped(horizons, _SPAN)
+        found, in_moments, groups = [], 0.0, grouped(horizons, _SPAN)
         for index, group in enumerate(groups):
             (line, flat), previous = self._line(group), np.inf
             while True:
@@ -159,5 +167,9 @@ class Resolvent:
             self.error = max(self.error, error + np.exp(-_DIGITS))
             # What is within the error of zero is noise, which far levels magnify in moments.
             noise = 4 * max(-float(values.min()), 0.0)
-            found += [np.where(value > noise, value, 0.0).T for value in values]
+            for value in values:
+                found.append(np.where(value > noise, value, 0.0).T)
+                in_moments = max(in_moments, _variance_error(found[-1], noise))
+        if in_moments > 1e-8:
+            warn_of_error("The means and deviations may have a relative error", in_moments)
         return found
