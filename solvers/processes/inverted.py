@@ -6,7 +6,7 @@ root search on a short sum. In discrete time the transform is Σ P(delay > n)·e
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import ceil, floor, log
+from math import ceil, floor, hypot, log, sqrt
 
 import numpy as np
 from scipy import fft
@@ -22,6 +22,8 @@ _DIGITS = 28.0
 _ERROR = 2e-12
 _SMALLEST_TAIL = 1e-9
 """Beside the chance of any delay. The inversion's error would show in a smaller one."""
+_FAINT = 1e-5
+"""Errors count beside a window's mean survival, or this share of the mass if that is more."""
 _WHOLE_LATTICE = 2**15
 _MOST_TERMS = 2**20
 
@@ -38,19 +40,22 @@ class _Window:
 class Transforms:
     """Several survival transforms that are computed together, with their inversions.
 
-    `function` maps points to one row of values for each delay. `rate` is the fastest rate and
-    `cycle` the longest series of phases, which together bound how fast the law can ripple.
+    `function` maps points to one row of values for each delay, and `masses` has the chance that
+    each is positive. `rate` is the fastest rate and `cycle` the longest series of phases, which
+    together bound how fast the law can ripple.
     """
 
     def __init__(
         self,
         function: Callable[[Array], Array],
+        masses: Sequence[float],
         scale: float,
         discrete: bool,
         rate: float,
         cycle: int,
     ) -> None:
         self._function, self._rate, self._cycle = function, rate, cycle
+        self.masses = np.array(masses)
         self.scale, self.discrete = 32.0 if discrete else scale, discrete
         self._windows: dict[int, list[_Window]] = {}
 
@@ -87,9 +92,8 @@ class Transforms:
                 line,
                 values * (weights - line.weights(terms, flat - min(flat // 2, 64 + flat // 8))),
             )
-            error = float(
-                (changes * line.half_period / np.maximum(abs(values).max(axis=1), 1e-300)).max()
-            )
+            sizes = np.maximum(abs(values).max(axis=1) / line.half_period, _FAINT * self.masses)
+            error = float((changes / np.maximum(sizes, 1e-300)).max())
             if error < 100 * _ERROR or 0.5 * previous < error < 1e-6:
                 break
             if terms > _MOST_TERMS:
@@ -111,21 +115,22 @@ def _largest(line: Line, coefficients: Array) -> Array:
 
 
 class Inverted(Delay):
-    """Row `row` of `transforms`; `mass` is the chance that the delay is positive."""
+    """Row `row` of `transforms`."""
 
-    def __init__(
-        self, transforms: Transforms, row: int, mass: float, mean: float, std: float
-    ) -> None:
+    def __init__(self, transforms: Transforms, row: int, mean: float, std: float) -> None:
         super().__init__(mean, std)
+        mass = float(transforms.masses[row])
         self._transforms, self._row, self._mass = transforms, row, mass
         self._typical = mean / mass if mass else 0.0
+        # By Chebyshev's inequality, under 1e-14 of the delays last longer than this.
+        self._longest = 1e7 * max(self._typical, hypot(mean, std) / sqrt(mass)) if mass else 0.0
 
     def _at(self, time: float) -> float:
         if self._transforms.discrete:
             time = floor(time)
         if time <= 1e-30 * self._typical or not self._mass:
             return self._mass
-        if time > 1e30 * self._typical:
+        if time > self._longest:
             return 0.0
         window = self._transforms.window(self._transforms.index(time), self._row)
         return min(max(window.at(time), 0.0), self._mass)

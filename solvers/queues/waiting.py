@@ -95,10 +95,12 @@ class Line:
         )
         series = service.size if np.any(row_sums(service.moves)) else 0
         scale = 1.6 * (first / self._mass if self._mass else mean)
-        transforms = Transforms(self._survival_transforms, scale, service.discrete, rate, series)
+        transforms = Transforms(
+            self._survival_transforms, (self._mass, 1.0), scale, service.discrete, rate, series
+        )
         return (
-            Inverted(transforms, 0, self._mass, first, spread(first, second)),
-            Inverted(transforms, 1, 1.0, mean, spread(mean, square)),
+            Inverted(transforms, 0, first, spread(first, second)),
+            Inverted(transforms, 1, mean, spread(mean, square)),
         )
 
     def _occupancies(self) -> tuple[float, float, float, float]:

@@ -229,3 +229,11 @@ def test_leads_to_agrees_with_powers_of_the_graph(seed):
 def test_inversion_states_the_error_in_the_moments_of_a_nearly_empty_queue():
     (found,) = judge(*case(6326)[:2], [{"means": "resolvent"}])
     assert found.outcome in ("agreed", "within_stated_error")
+
+
+@pytest.mark.parametrize("servers", [1, 3])
+def test_a_cdf_far_beyond_the_delays_is_one(servers):
+    model = queue(poisson(0.5), {"kind": "erlang", "phases": 2, "mean": 1.0}, capacity=12)
+    result = solve(model | {"servers": servers}, times=[10.0**power for power in range(3, 30)])
+    assert result.diagnostics.warnings == []
+    assert result.wait.cdf + result.response.cdf == close([1.0] * 54, 1e-14)
