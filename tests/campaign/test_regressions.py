@@ -237,3 +237,7 @@ def test_a_cdf_far_beyond_the_delays_is_one(servers):
     result = solve(model | {"servers": servers}, times=[10.0**power for power in range(3, 30)])
     assert result.diagnostics.warnings == []
     assert result.wait.cdf + result.response.cdf == close([1.0] * 54, 1e-14)
+
+
+def test_erlangization_names_a_chain_with_no_arrivals_to_count():
+    assert judge(*case(31077)[:2])[0].outcome == "invalid_request"
