@@ -10,8 +10,9 @@ from solvers.chains.solution import Effort
 from solvers.chains.transient.erlangization import Clock, erlangize
 from solvers.chains.transient.exact import exact
 from solvers.chains.transient.horizons import grouped
-from solvers.chains.transient.truncated import Process, Start, truncate
+from solvers.chains.transient.truncated import Process, Start, never_marks, truncate
 from solvers.context import reserve, stage, warn
+from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 from solvers.specs.analyses import STAGES
 
@@ -77,7 +78,12 @@ class Erlangized:
         chain, marks = process.chain(levels), process.marks and process.marks(levels)
         if marks or chain.discrete:
             clock = Clock(stages, stages / (horizon + (not marks)))
-            rows = erlangize(chain, marks or chain, clock, starts)
+            try:
+                rows = erlangize(chain, marks or chain, clock, starts)
+            except NotConverged:
+                if marks and truncate(process, starts, 0.0)[0].gets_stuck(starts):
+                    raise never_marks() from None
+                raise
         else:
             rows = erlangize(chain, None, Clock(stages, rate=stages / horizon), starts)
         repeats = rows.shape[1] // chain.tail.size if chain.tail else 0

@@ -36,7 +36,10 @@ def reachable(rates: Matrix, sources: Array) -> Array:
 
 
 def leads_to(rates: Matrix, targets: Array) -> Array:
-    """For each column of the mask `targets`, a mask of the states from which it can be reached."""
+    """For each column of the mask `targets`, a mask of the states from which it can be reached.
+
+    One pass serves all columns, where `reachable` would search once for each.
+    """
     rows, cols, _ = entries(rates)
     graph = _graph(rates.shape[0], rows, cols)
     count, labels = csgraph.connected_components(graph, connection="strong")

@@ -9,7 +9,6 @@ from scipy import sparse
 
 import solvers
 from solvers.chains.levels import geometric
-from solvers.linalg.graphs import leads_to
 from solvers.linalg.gth import transient_solver
 from solvers.processes.delays import spread
 from tests.campaign.cases import case
@@ -218,14 +217,6 @@ def test_rounding_opens_no_path_into_a_transient_phase(seed, method):
     assert verdict(case(seed)[0], method=method, percentiles=[99.999]).outcome == "agreed"
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_leads_to_agrees_with_powers_of_the_graph(seed):
-    random = np.random.default_rng(seed)
-    rates, targets = 1.0 * (random.random((30, 30)) < 0.05), random.random((30, 4)) < 0.05
-    expected = np.linalg.matrix_power(np.eye(30) + rates, 30) @ targets > 0
-    assert (leads_to(sparse.csr_array(rates), targets) == expected).all()
-
-
 def test_inversion_states_the_error_in_the_moments_of_a_nearly_empty_queue():
     (found,) = judge(*case(6326)[:2], [{"means": "resolvent"}])
     assert found.outcome in ("agreed", "within_stated_error")
@@ -241,3 +232,14 @@ def test_a_cdf_far_beyond_the_delays_is_one(servers):
 
 def test_erlangization_names_a_chain_with_no_arrivals_to_count():
     assert judge(*case(31077)[:2])[0].outcome == "invalid_request"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_erlangization_names_a_reached_class_with_no_arrivals(seed):
+    random = np.random.default_rng(seed)
+    local, up = np.zeros((4, 4)), np.diag([1.0, 0.0, 0.0, 0.0])
+    local[:, 1:] = random.random((4, 3))
+    model = chain("qbd", (2 * np.eye(4)).tolist(), local, up.tolist())
+    analysis = {"kind": "transient", "count": "arrivals", "at": [9], "start": {"level": 0}}
+    with pytest.raises(solvers.SojournError, match="no counted move ever follows"):
+        solve(model, **analysis, method="erlangization", stages=4)

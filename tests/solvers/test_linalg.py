@@ -5,6 +5,7 @@ from scipy import sparse
 
 from solvers.linalg import toeplitz
 from solvers.linalg.equilibrium import SeveralClasses, stationary
+from solvers.linalg.graphs import leads_to
 from solvers.linalg.gth import fundamental, returning_solver, transient_solver
 from solvers.linalg.inverse import inverse
 from solvers.linalg.lowrank import column_groups
@@ -138,3 +139,11 @@ def test_series_multiply_and_invert_as_their_toeplitz_matrices_do():
 def test_an_inverse_that_needs_pivoting_between_its_halves():
     matrix = np.eye(240)[::-1] + 1e-9 * np.random.default_rng(5).random((240, 240))
     np.testing.assert_allclose(inverse(matrix) @ matrix, np.eye(240), atol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_leads_to_agrees_with_powers_of_the_graph(seed):
+    random = np.random.default_rng(seed)
+    rates, targets = 1.0 * (random.random((30, 30)) < 0.05), random.random((30, 4)) < 0.05
+    expected = np.linalg.matrix_power(np.eye(30) + rates, 30) @ targets > 0
+    assert (leads_to(sparse.csr_array(rates), targets) == expected).all()

@@ -108,8 +108,6 @@ class _ResetChain:
         self.blocks = [
             _blocks(chain.level(n), marks.level(n) if marks else None, clock) for n in range(count)
         ]
-        if not any(blocks.ending.any() for blocks in self.blocks):
-            raise never_marks()
         above = _repeating_passage(self.blocks[-1]) if chain.tail else None
         self.sojourns, self.passages = [], []
         for blocks in self.blocks[::-1]:

@@ -107,6 +107,11 @@ class Truncated:
             row[self.offsets[start.level] : self.offsets[start.level + 1]] = start.vector
         return rows
 
+    def gets_stuck(self, starts: Sequence[Start]) -> bool:
+        """Whether some start can reach a state from which no mark follows."""
+        reached = reachable(self.moves, self.place(starts).sum(axis=0) > 0)
+        return self.stuck is not None and bool((reached & self.stuck).any())
+
     def escapes(self, start: Array, horizon: float) -> Array:
         """For each level, a bound on the chance of getting that high within the horizon.
 
