@@ -25,7 +25,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 openapi: $(VENV)/.serve
-	$(BIN)/python -m service.openapi > openapi/openapi.json
+	$(BIN)/python -m sojourn_service.gateway > openapi/openapi.json
 
 # Needs uv. Pins versions for every supported Python and platform.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

@@ -1,7 +1,6 @@
 """Sojourn's Python API. What is exported here is stable; every submodule is internal."""
 
 from solvers.analyses.dispatch import solve
-from solvers.analyses.fit import fit
 from solvers.context import Limits
 from solvers.errors import (
     Infeasible,
@@ -13,6 +12,7 @@ from solvers.errors import (
     Unstable,
     Unsupported,
 )
+from solvers.fitting.fit import fit
 from solvers.specs.fit import FitOptions, FitResult
 from solvers.specs.request import Request
 from solvers.specs.results import (

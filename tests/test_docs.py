@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from sojourn_workers.settings import Settings
 from tests.stacks import ROOT, environment, tool, until
-from workers.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNS = re.compile(r"^```(sh|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M | re.S)

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from math import isfinite
 from typing import Any
 
-from solvers.analyses.point import answered, guarded, point_question
+from solvers.analyses.point import point_question
 from solvers.analyses.question import Question
+from solvers.analyses.running import answered, guarded
 from solvers.analyses.size import Size
 from solvers.analyses.sweep import Sweep
 from solvers.context import Limits, Progress, running

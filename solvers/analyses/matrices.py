@@ -4,18 +4,20 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from solvers.analyses import chain_models, queue_models, reporting
 from solvers.analyses.question import Question, extent_of
 from solvers.chains.chain import Chain
-from solvers.chains.choice import Choices, Repeating
-from solvers.chains.conversion import Matrices
-from solvers.chains.lattice import Walk, first_row, lattice_method
-from solvers.chains.solution import Effort
+from solvers.chains.fundamental.choice import Choices, Repeating
+from solvers.chains.fundamental.conversion import Matrices
+from solvers.chains.fundamental.lattice import Walk, first_row, lattice_method
+from solvers.chains.solution import Report
 from solvers.context import check_size, limits, warn, warn_of_error
 from solvers.errors import TooLarge, Unsupported, not_applicable
 from solvers.linalg.lowrank import nonzero_columns
 from solvers.linalg.matrices import Matrix, dense, entries, identity, nonzeros
+from solvers.models import chains as chain_models
+from solvers.models import queues as queue_models
 from solvers.queues.system import Extent, System
+from solvers.results import reporting
 from solvers.specs.analyses import MatricesAnalysis
 from solvers.specs.base import SparseMatrix
 from solvers.specs.chains import ChainSpec, LatticeWalk, LevelDependent
@@ -123,7 +125,7 @@ class FundamentalMatrices(Question):
                 matrix = matrix + identity(matrix.shape[0])
             fields[name] = _spelled(matrix)
         diagnostics = reporting.diagnostics(
-            Effort(passage.method, passage.iterations, passage.residual)
+            Report(passage.method, passage.iterations, passage.residual)
         )
         return MatricesResult.model_construct(kind="matrices", diagnostics=diagnostics, **fields)
 
@@ -150,7 +152,7 @@ class WalkRow(Question):
         return (self._walk.up + self._walk.right_up) / falling if falling else None, self._method
 
     def answer(self) -> MatricesResult:
-        row, effort = first_row(self._walk, self._size, self._method)
+        row, report = first_row(self._walk, self._size, self._method)
         return MatricesResult(
-            kind="matrices", first_row=row.tolist(), diagnostics=reporting.diagnostics(effort)
+            kind="matrices", first_row=row.tolist(), diagnostics=reporting.diagnostics(report)
         )

@@ -7,9 +7,9 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from solvers.analyses.arrays import refuse
-from solvers.analyses.reporting import percentile_key
 from solvers.errors import InvalidRequest
+from solvers.models.arrays import refuse
+from solvers.results.reporting import percentile_key
 from solvers.specs import results
 from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, TransientAnalysis
 from solvers.specs.base import SparseMatrix
@@ -75,7 +75,7 @@ def _numeric_paths(node: Any, annotation: Any = None, path: str = "") -> Iterato
         yield path
 
 
-class Knob:
+class Parameter:
     """A numeric field of a model. `whole` says that it takes whole numbers only."""
 
     def __init__(self, model: Model, path: str, pointer: str) -> None:
@@ -115,11 +115,11 @@ class Knob:
 
 
 def varied(
-    model: Model, analysis: PointAnalysis, knobs: Sequence[Knob], values: Sequence[float]
+    model: Model, analysis: PointAnalysis, parameters: Sequence[Parameter], values: Sequence[float]
 ) -> Request:
     fields: Any = model
-    for knob, value in zip(knobs, values, strict=True):
-        fields = knob.turned(fields, value)
+    for parameter, value in zip(parameters, values, strict=True):
+        fields = parameter.turned(fields, value)
     return read_request({"model": fields, "analysis": analysis})
 
 

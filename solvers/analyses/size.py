@@ -6,10 +6,10 @@ from math import ceil, floor, isqrt
 
 import numpy as np
 
-from solvers.analyses.arrays import refuse
 from solvers.analyses.varying import Varying, combined
 from solvers.context import report_progress, warn
 from solvers.errors import Infeasible, SojournError, TooLarge
+from solvers.models.arrays import refuse
 from solvers.queues.system import Extent
 from solvers.specs.analyses import SizeAnalysis, Target
 from solvers.specs.request import Model
@@ -34,7 +34,7 @@ class Size(Varying):
         low, high = spec.range
         samples = [[low], [min(8 * low, high)]]
         super().__init__(model, spec.analysis, {"/analysis/path": spec.path}, measures, samples)
-        self._spec, self._whole = spec, self._knobs[0].whole
+        self._spec, self._whole = spec, self._parameters[0].whole
         self._low: float = ceil(low) if self._whole else low
         self._high: float = floor(high) if self._whole else high
         if self._low > self._high:

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from solvers.analyses import chain_models, queue_models, reporting
 from solvers.analyses.question import Question, extent_of
-from solvers.chains.choice import Choices
+from solvers.chains.fundamental.choice import Choices
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Solution
-from solvers.chains.stationary import Stationary
+from solvers.chains.steady.stationary import Stationary
 from solvers.context import warn
 from solvers.linalg.matrices import Array
+from solvers.models import chains as chain_models
+from solvers.models import queues as queue_models
 from solvers.queues.system import Extent, Measures
+from solvers.results import reporting
 from solvers.specs.analyses import StationaryAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import SystemSpec
@@ -56,7 +58,7 @@ class ChainSteadyState(Question):
             kind="chain",
             level=level,
             vectors=self._vectors(solution, len(level.distribution)) if spec.vectors else None,
-            diagnostics=reporting.diagnostics(solution.effort),
+            diagnostics=reporting.diagnostics(solution.report),
         )
 
     def _vectors(self, solution: Solution, levels: int) -> list[list[float]]:
@@ -93,7 +95,7 @@ class SystemSteadyState(Question):
         if self._spec.vectors:
             warn("`vectors` are given for chains only, not for queues.")
         outcome = self._system.solve(_choices(self._spec), self._spec.levels or 0)
-        diagnostics = reporting.diagnostics(outcome.effort)
+        diagnostics = reporting.diagnostics(outcome.report)
         if len(outcome.queues) == 1:
             fields = self._fields(*outcome.queues.values())
             return QueueResult(kind="queue", diagnostics=diagnostics, **fields)

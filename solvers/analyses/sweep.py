@@ -6,11 +6,11 @@ from math import prod
 
 import numpy as np
 
-from solvers.analyses.arrays import refuse
-from solvers.analyses.reporting import check_result_size
 from solvers.analyses.varying import Varying, combined
 from solvers.context import check_size, report_progress, warn
+from solvers.models.arrays import refuse
 from solvers.queues.system import Extent
+from solvers.results.reporting import check_result_size
 from solvers.specs.analyses import SweepAnalysis
 from solvers.specs.request import Model
 from solvers.specs.results import Diagnostics, SweepPoint, SweepResult

@@ -5,24 +5,26 @@ from contextlib import suppress
 
 import numpy as np
 
-from solvers.analyses import chain_models, queue_models, reporting
-from solvers.analyses.arrays import refuse
-from solvers.analyses.marks import marked_chain, upward_moves
 from solvers.analyses.question import Question, extent_of
-from solvers.analyses.snapshots import Erlangized, Snapshot, exactly
 from solvers.chains.chain import Chain
 from solvers.chains.counts import MOST_LISTED
 from solvers.chains.drift import drift_of
 from solvers.chains.levels import Levels
-from solvers.chains.solution import Effort, Solution
-from solvers.chains.transient.truncated import Process, Start
+from solvers.chains.solution import Report, Solution
+from solvers.chains.transient.truncated import InitialState, Process
 from solvers.context import check_size, warn
+from solvers.engines.snapshots import Erlangized, Snapshot, exactly
 from solvers.errors import InvalidRequest, not_applicable
 from solvers.linalg.matrices import Array
-from solvers.processes.delays import Delay
+from solvers.models import chains as chain_models
+from solvers.models import queues as queue_models
+from solvers.models.arrays import refuse
+from solvers.models.marks import marked_chain, upward_moves
+from solvers.processes.delays import DelayLaw
 from solvers.queues.station import Station
-from solvers.queues.station_measures import fates, line_delays
+from solvers.queues.station_measures import arrival_outcomes, line_delays
 from solvers.queues.system import Extent
+from solvers.results import reporting
 from solvers.specs.analyses import TransientAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import Queue
@@ -138,10 +140,12 @@ class Transient(Question):
         phase = (start.phase or 0) if isinstance(self._source, Chain) else start.phase
         return [StartingState(level=top, phase=phase)]
 
-    def _start(self, state: StartingState) -> Start:
+    def _start(self, state: StartingState) -> InitialState:
         if isinstance(self._source, Station):
-            return Start(state.level, self._source.start(state.level, state.phase))
-        return Start(state.level, 1.0 * (np.arange(self._phases(state.level)) == state.phase))
+            return InitialState(state.level, self._source.start(state.level, state.phase))
+        return InitialState(
+            state.level, 1.0 * (np.arange(self._phases(state.level)) == state.phase)
+        )
 
     def extent(self) -> Extent:
         source, levels = self._source, self._states[-1].level + 1
@@ -170,14 +174,14 @@ class Transient(Question):
             return drift_of(self._source.tail).load if self._source.tail else None, self._method
         return None, self._method
 
-    def _wait(self, station: Station, row: Array, offsets: Array) -> Delay:
-        found = fates(
-            station, Solution(row, offsets, None, Effort("")), np.ones((1, station.arrivals.size))
+    def _wait(self, station: Station, row: Array, offsets: Array) -> DelayLaw:
+        found = arrival_outcomes(
+            station, Solution(row, offsets, None, Report("")), np.ones((1, station.arrivals.size))
         )
         if found.accepted > 1e-12:
             return line_delays(station, found)[0]
         warn("An arrival is sure to be turned away, so its wait is null.")
-        return Delay(None)
+        return DelayLaw(None)
 
     def _points(self, horizon: float, snapshot: Snapshot) -> list[TransientPoint]:
         spec, source, points = self._spec, self._source, []
@@ -198,11 +202,11 @@ class Transient(Question):
             sorted(set(self._spec.at)),
         )
         if self._method == "exact":
-            snapshots, effort = exactly(self._process, starts, horizons, self._spec.levels)
+            snapshots, report = exactly(self._process, starts, horizons, self._spec.levels)
         else:
             cut = isinstance(self._source, Station) and not self._source.endless
             method = Erlangized(self._process, starts, self._discrete, cut)
-            snapshots, effort = method.run(horizons, self._spec.stages)
+            snapshots, report = method.run(horizons, self._spec.stages)
         points = {
             t: self._points(t, snapshot) for t, snapshot in zip(horizons, snapshots, strict=True)
         }
@@ -211,5 +215,5 @@ class Transient(Question):
             for k, state in enumerate(self._states)
         ]
         return TransientResult(
-            kind="transient", runs=runs, diagnostics=reporting.diagnostics(effort)
+            kind="transient", runs=runs, diagnostics=reporting.diagnostics(report)
         )

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from solvers.analyses.paths import Knob, check_measures, measured, narrowed, varied
-from solvers.analyses.point import answered, point_question
+from solvers.analyses.paths import Parameter, check_measures, measured, narrowed, varied
+from solvers.analyses.point import point_question
 from solvers.analyses.question import Question
+from solvers.analyses.running import answered
 from solvers.context import warn
 from solvers.errors import SojournError, Unstable
 from solvers.queues.system import Extent
@@ -38,13 +39,15 @@ class Varying(Question):
         samples: Sequence[Sequence[float]],
     ) -> None:
         self._model, self._analysis, self._samples = model, analysis, samples
-        self._knobs = [Knob(model, path, pointer) for pointer, path in paths.items()]
+        self._parameters = [Parameter(model, path, pointer) for pointer, path in paths.items()]
         check_measures(model, analysis, measures)
         self._measures = list(measures.values())
         self._narrow = narrowed(analysis, self._measures)
 
     def _ask(self, values: Sequence[float], analysis: PointAnalysis) -> Question:
-        return point_question(varied(self._model, analysis, self._knobs, values).model, analysis)
+        return point_question(
+            varied(self._model, analysis, self._parameters, values).model, analysis
+        )
 
     @cached_property
     def _typical(self) -> list[tuple[Question, Extent]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.chains.levels import Geometric, Levels
+from solvers.chains.levels import Levels, MatrixGeometric
 from solvers.linalg.matrices import Array
 
 MOST_LISTED = 10_000
@@ -23,7 +23,7 @@ class Summary:
     tail_mass: float
 
 
-def _tail_moments(tail: Geometric | None) -> tuple[float, float, float]:
+def _tail_moments(tail: MatrixGeometric | None) -> tuple[float, float, float]:
     """Σ t[j], Σ j·t[j] and Σ j²·t[j] over the tail's terms."""
     if not tail:
         return 0.0, 0.0, 0.0
@@ -44,7 +44,7 @@ def mean_and_std(count: Levels) -> tuple[float, float]:
     return mean, float(np.sqrt(max(variance, 0.0)))
 
 
-def _far_levels(tail: Geometric, beyond: Array, targets: Array) -> Array:
+def _far_levels(tail: MatrixGeometric, beyond: Array, targets: Array) -> Array:
     """For each target, the first j with start · ratio^j · beyond at most that, by bisection."""
     powers = [tail.ratio]
     while len(powers) < 62 and tail.start @ powers[-1] @ beyond > targets.min():

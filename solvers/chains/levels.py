@@ -10,7 +10,7 @@ from solvers.linalg.matrices import Array, Matrix, dense
 
 
 @dataclass(frozen=True)
-class Geometric:
+class MatrixGeometric:
     """The terms start · ratio^j · emit for j = 0, 1, …; `total` is (I − ratio)⁻¹.
 
     An `emit` of None is the identity, so that `ratio` is a chain's R.
@@ -24,7 +24,7 @@ class Geometric:
     def emitted(self, states: Array) -> Array:
         return states if self.emit is None else states @ self.emit
 
-    def times(self, matrix: Matrix) -> "Geometric":
+    def times(self, matrix: Matrix) -> "MatrixGeometric":
         return replace(self, emit=dense(matrix) if self.emit is None else self.emit @ matrix)
 
     def batches(self) -> Iterator[Array]:
@@ -70,8 +70,8 @@ def _power_sum(ratio: Array) -> Array:
     return np.block([[first + onward @ second @ back, onward @ second], [second @ back, second]])
 
 
-def geometric(start: Array, ratio: Array, emit: Array | None = None) -> Geometric:
-    return Geometric(start, ratio, _power_sum(ratio), emit)
+def geometric(start: Array, ratio: Array, emit: Array | None = None) -> MatrixGeometric:
+    return MatrixGeometric(start, ratio, _power_sum(ratio), emit)
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Levels:
     """One row for each level. Without a tail the later rows are zero."""
 
     head: Array
-    tail: Geometric | None = None
+    tail: MatrixGeometric | None = None
 
     def times(self, matrix: Matrix) -> "Levels":
         return Levels(self.head @ matrix, self.tail and self.tail.times(matrix))

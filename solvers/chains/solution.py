@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.chains.chain import Chain
-from solvers.chains.levels import Geometric, Levels
+from solvers.chains.levels import Levels, MatrixGeometric
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 
@@ -14,7 +14,7 @@ _TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Effort:
+class Report:
     """What becomes a result's diagnostics. `matrix_method` found G or R for `method`."""
 
     method: str
@@ -31,8 +31,8 @@ class Solution:
 
     states: Array
     offsets: Array
-    tail: Geometric | None
-    effort: Effort
+    tail: MatrixGeometric | None
+    report: Report
 
     @property
     def listed(self) -> int:
@@ -62,13 +62,15 @@ class Solution:
         return replace(self, states=self.states / mass, tail=tail)
 
 
-def from_vectors(vectors: Sequence[Array], tail: Geometric | None, effort: Effort) -> Solution:
+def from_vectors(
+    vectors: Sequence[Array], tail: MatrixGeometric | None, report: Report
+) -> Solution:
     """Normalize level vectors that are right up to one factor, and check their signs."""
     states = np.concatenate(vectors)
     if not states.min() >= -_TOLERANCE * states.max():
-        raise NotConverged(f"`{effort.method}` gave negative probabilities. Use `auto`.")
+        raise NotConverged(f"`{report.method}` gave negative probabilities. Use `auto`.")
     offsets = np.append(0, np.cumsum([len(vector) for vector in vectors]))
-    return Solution(np.maximum(states, 0.0), offsets, tail, effort).normalized()
+    return Solution(np.maximum(states, 0.0), offsets, tail, report).normalized()
 
 
 def balance_residual(chain: Chain, vectors: Sequence[Array]) -> float:

@@ -1,1 +1,1 @@
-"""Phase-type laws, arrival processes and their fitting."""
+"""Laws of durations, arrival processes and laws of delays."""

@@ -25,18 +25,18 @@ from solvers.processes.phase_type import PhaseType
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """`quiet` holds the moves without an arrival, and `batches[k]` those that bring k + 1 jobs.
+    """`hidden` holds the moves without an arrival, and `batches[k]` those that bring k + 1 jobs.
 
     All are nonnegative: a generator's diagonal is left out.
     """
 
-    quiet: Matrix
+    hidden: Matrix
     batches: tuple[Matrix, ...]
     discrete: bool = False
 
     @property
     def size(self) -> int:
-        return int(self.quiet.shape[0])
+        return int(self.hidden.shape[0])
 
     @cached_property
     def at_least(self) -> list[Matrix]:
@@ -51,7 +51,7 @@ class Arrivals:
     @cached_property
     def phases(self) -> Array:
         """The stationary vector."""
-        return stationary(self.quiet + self.at_least[0]) if self.size > 1 else np.ones(1)
+        return stationary(self.hidden + self.at_least[0]) if self.size > 1 else np.ones(1)
 
     @cached_property
     def rate(self) -> float:
@@ -64,16 +64,16 @@ class Arrivals:
             return None
         thin = columns.product()
         initial = np.ones(1) if thin.right is None else thin.right[0]
-        return PhaseType(initial, self.quiet, thin.left[:, 0], self.discrete)
+        return PhaseType(initial, self.hidden, thin.left[:, 0], self.discrete)
 
     def in_batches(self, sizes: Array) -> "Arrivals":
         """Replace each job by an independent batch; `sizes[k]` is the chance of k + 1 jobs."""
-        law, batches = np.ones(1), [zeros(self.quiet.shape)] * (len(self.batches) * len(sizes))
+        law, batches = np.ones(1), [zeros(self.hidden.shape)] * (len(self.batches) * len(sizes))
         for batch in self.batches:
             law = np.convolve(law, np.append(0.0, sizes))
             for size in np.flatnonzero(law):
                 batches[size - 1] = batches[size - 1] + law[size] * batch
-        return Arrivals(self.quiet, tuple(batches), self.discrete)
+        return Arrivals(self.hidden, tuple(batches), self.discrete)
 
 
 def renewal(gap: PhaseType) -> Arrivals:
@@ -91,19 +91,19 @@ def modulated(moves: Matrix, rates: Array) -> Arrivals:
 
 
 def side_by_side(first: Arrivals, second: Arrivals) -> tuple[Matrix, list[Matrix], list[Matrix]]:
-    """The quiet moves and each stream's batches, on pairs of phases, in continuous time."""
+    """The hidden moves and each stream's batches, on pairs of phases, in continuous time."""
     left = [kron(batch, identity(second.size)) for batch in first.batches]
     right = [kron(identity(first.size), batch) for batch in second.batches]
-    return kron_sum(first.quiet, second.quiet), left, right
+    return kron_sum(first.hidden, second.hidden), left, right
 
 
 def superposed(first: Arrivals, second: Arrivals) -> Arrivals:
     """Two independent streams as one. In discrete time, jobs in one slot form one batch."""
     if not first.discrete:
-        quiet, left, right = side_by_side(first, second)
+        hidden, left, right = side_by_side(first, second)
         sizes = range(max(len(left), len(right)))
-        return Arrivals(quiet, tuple(total(left[k : k + 1] + right[k : k + 1]) for k in sizes))
-    one, other = (first.quiet, *first.batches), (second.quiet, *second.batches)
+        return Arrivals(hidden, tuple(total(left[k : k + 1] + right[k : k + 1]) for k in sizes))
+    one, other = (first.hidden, *first.batches), (second.hidden, *second.batches)
     blocks = [
         total(kron(one[i], other[k - i]) for i in range(len(one)) if 0 <= k - i < len(other))
         for k in range(len(one) + len(other) - 1)
@@ -115,14 +115,14 @@ def superposed(first: Arrivals, second: Arrivals) -> Arrivals:
 class TwoClasses:
     """A marked process: `high[k]` and `low[k]` bring k + 1 jobs of that class."""
 
-    quiet: Matrix
+    hidden: Matrix
     high: Sequence[Matrix]
     low: Sequence[Matrix]
 
     @cached_property
     def high_alone(self) -> Arrivals:
-        return Arrivals(total([self.quiet, *self.low]), tuple(self.high))
+        return Arrivals(total([self.hidden, *self.low]), tuple(self.high))
 
     @cached_property
     def low_alone(self) -> Arrivals:
-        return Arrivals(total([self.quiet, *self.high]), tuple(self.low))
+        return Arrivals(total([self.hidden, *self.high]), tuple(self.low))

@@ -6,7 +6,7 @@ from math import sqrt
 
 
 @dataclass
-class Delay:
+class DelayLaw:
     """A delay of which only moments are known. Subclasses know its whole distribution."""
 
     mean: float | None

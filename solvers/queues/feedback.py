@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
-from solvers.chains.choice import Choices
 from solvers.chains.drift import require_stable
-from solvers.chains.lattice import Walk
+from solvers.chains.fundamental.choice import Choices
+from solvers.chains.fundamental.lattice import Walk
 from solvers.chains.levels import Levels
-from solvers.chains.stationary import Stationary
+from solvers.chains.steady.stationary import Stationary
 from solvers.linalg.matrices import diagonal
 from solvers.processes.arrivals import renewal
 from solvers.processes.phase_type import exponential
@@ -67,7 +67,7 @@ class Feedback(System):
         if choices.method in LATTICE_METHODS:
             walk = Walk(self.arrival_rate, self.first_rate - back, right_down=back)
             idle, rising = 1.0 - self.load(), (0.0, back / self.second_rate)
-            grid, effort = with_enough_levels(
+            grid, report = with_enough_levels(
                 walk, choices.method, lambda row: served_when_idle(row, idle, rising)
             )
             stages = Levels(grid)
@@ -77,9 +77,9 @@ class Feedback(System):
             solution = Stationary(self.chain(), choices).solve(
                 least, lambda vectors: vectors @ parts
             )
-            stages, effort = (
+            stages, report = (
                 solution.from_level(0),
-                replace(solution.effort, truncation_error=self._cut[1]),
+                replace(solution.report, truncation_error=self._cut[1]),
             )
         second = by_littles_law(
             "second",
@@ -88,4 +88,4 @@ class Feedback(System):
             self.arrival_rate * self.feedback,
             1.0 / self.second_rate,
         )
-        return Outcome(effort, {"first": first, "second": second})
+        return Outcome(report, {"first": first, "second": second})

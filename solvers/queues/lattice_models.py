@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.chains.lattice import Walk, first_row, reciprocal
-from solvers.chains.solution import Effort
+from solvers.chains.fundamental.lattice import Walk, first_row, reciprocal
+from solvers.chains.solution import Report
 from solvers.errors import TooLarge
 from solvers.linalg.matrices import Array
 
@@ -25,14 +25,14 @@ def product(left: Array, right: Array) -> Array:
 
 def with_enough_levels(
     walk: Walk, method: str, solve: Callable[[Array], Array]
-) -> tuple[Array, Effort]:
+) -> tuple[Array, Report]:
     """Call `solve` on ever longer rows of R̂, until what it returns by level has died out."""
     size = 64
     while size <= _MOST_LEVELS[method]:
-        row, effort = first_row(walk, size, method)
+        row, report = first_row(walk, size, method)
         grid = solve(row)
         if (left := float(grid[-size // 8 :].sum())) < _LEFT_OUT:
-            return grid, replace(effort, truncation_error=left)
+            return grid, replace(report, truncation_error=left)
         decayed = np.log(left) / np.log(0.01 * _LEFT_OUT)
         size = int(size / min(max(decayed, 0.25), 0.8))
     raise TooLarge(

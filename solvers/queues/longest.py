@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
-from solvers.chains.choice import Choices
 from solvers.chains.drift import require_stable
-from solvers.chains.lattice import Walk, reciprocal
+from solvers.chains.fundamental.choice import Choices
+from solvers.chains.fundamental.lattice import Walk, reciprocal
 from solvers.chains.levels import Levels
-from solvers.chains.solution import Effort, Solution
-from solvers.chains.stationary import Stationary
+from solvers.chains.solution import Report, Solution
+from solvers.chains.steady.stationary import Stationary
 from solvers.context import check_size, reserve
 from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array, diagonal, from_entries, identity
@@ -131,13 +131,13 @@ class Longest(System):
             edges.append(float(solution.states[sign * lead == gap].sum()) * (capacity is None))
         return (counts[0], counts[1]), edges
 
-    def _by_lumping(self, choices: Choices, least: int) -> tuple[Pair, Effort]:
+    def _by_lumping(self, choices: Choices, least: int) -> tuple[Pair, Report]:
         solution = Stationary(self.chain(), choices).solve(least)
         counts, edges = self._counts(solution)
         if max(edges) > _AT_EDGE:
             first, second = map(_widened, self.gaps, edges)
             return replace(self, gaps=(first, second))._by_lumping(choices, least)
-        return counts, replace(solution.effort, truncation_error=sum(edges))
+        return counts, replace(solution.report, truncation_error=sum(edges))
 
     @property
     def _far_ahead(self) -> bool:
@@ -147,7 +147,7 @@ class Longest(System):
         slack = 1.0 - self.arrival_rates[self.capacities.index(None)] / self.service_rate
         return self._top <= _MOST_ROOM and slack * max(self._top, 20) < 1.0
 
-    def _by_unlimited(self, least: int) -> tuple[Pair, Effort]:
+    def _by_unlimited(self, least: int) -> tuple[Pair, Report]:
         """Without a cut: the level is the unlimited queue, and the phase is the other."""
         free, room = self.capacities.index(None), np.arange((self._top or 0) + 1)
         joining = diagonal(np.full(len(room) - 1, self.arrival_rates[1 - free]), 1)
@@ -158,7 +158,7 @@ class Longest(System):
             levels.append(Level((diagonal(served),) if n else (), local, (up,)))
         solution = Stationary(Chain(tuple(levels), levels[-1]), Choices()).solve(least)
         counts = solution.masses(), Levels(solution.from_level(0).sum()[:, None])
-        return (counts[free], counts[1 - free]), solution.effort
+        return (counts[free], counts[1 - free]), solution.report
 
     def _lattice_count(self, row: Array) -> Array:
         """One queue's length, from R̂ between the sizes of the difference."""
@@ -176,14 +176,14 @@ class Longest(System):
     def solve(self, choices: Choices, least: int) -> Outcome:
         self.require_stable()
         if choices.method in LATTICE_METHODS:
-            count, effort = with_enough_levels(
+            count, report = with_enough_levels(
                 self._walk(choices.method), choices.method, self._lattice_count
             )
             counts = (Levels(count[:, None]),) * 2
         elif choices == Choices() and self._far_ahead:
-            counts, effort = self._by_unlimited(least)
+            counts, report = self._by_unlimited(least)
         else:
-            counts, effort = self._by_lumping(choices, least)
+            counts, report = self._by_lumping(choices, least)
         queues = {}
         for name, jobs, rate, capacity in zip(
             ("first", "second"), counts, self.arrival_rates, self.capacities, strict=True
@@ -193,4 +193,4 @@ class Longest(System):
             queues[name] = by_littles_law(
                 name, jobs, jobs, rate * taken, 1.0 / self.service_rate, lost
             )
-        return Outcome(effort, queues)
+        return Outcome(report, queues)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.chain import Chain
-from solvers.chains.choice import Choices
 from solvers.chains.drift import require_stable
+from solvers.chains.fundamental.choice import Choices
 from solvers.context import check_size, reserve
 from solvers.linalg.matrices import Assembly, identity, kron
 from solvers.processes.arrivals import Arrivals
@@ -33,20 +33,20 @@ class Overflow(System):
         arrivals, service, room = self.arrivals, self.first_service, self.first_capacity
         eye, stay = identity(arrivals.size), identity(service.size)
         corners = arrivals.size * service.size * np.arange(room + 2)
-        quiet, *spills = (
+        hidden, *spills = (
             Assembly((int(corners[-1]),) * 2) for _ in range(len(arrivals.batches) + 1)
         )
         corners = corners[:-1]
-        quiet.add(corners, corners, kron(arrivals.quiet, stay))
-        quiet.add(corners[1:], corners[1:], kron(eye, service.moves))
+        hidden.add(corners, corners, kron(arrivals.hidden, stay))
+        hidden.add(corners[1:], corners[1:], kron(eye, service.moves))
         turnover = kron(service.exits[:, None], service.initial[None])
-        quiet.add(corners[1:], corners[:-1], kron(eye, turnover))
+        hidden.add(corners[1:], corners[:-1], kron(eye, turnover))
         for size, batch in enumerate(arrivals.batches, 1):
             block = kron(batch, stay)
-            quiet.add(corners[:-size], corners[size:], block)
+            hidden.add(corners[:-size], corners[size:], block)
             for n in range(max(room - size + 1, 0), room + 1):
                 spills[n + size - room - 1].add(corners[n], corners[room], block)
-        overflow = Arrivals(quiet.build(), tuple(spill.build() for spill in spills))
+        overflow = Arrivals(hidden.build(), tuple(spill.build() for spill in spills))
         return Station(overflow, self.second_service)
 
     def extent(self) -> Extent:
@@ -77,4 +77,4 @@ class Overflow(System):
             "first": first.solve(Choices(), least).queues["queue"],
             "second": second.queues["queue"],
         }
-        return Outcome(second.effort, queues)
+        return Outcome(second.report, queues)

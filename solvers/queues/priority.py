@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
-from solvers.chains.choice import Choices
 from solvers.chains.counts import summarize
 from solvers.chains.drift import require_stable
-from solvers.chains.lattice import Walk
+from solvers.chains.fundamental.choice import Choices
+from solvers.chains.fundamental.lattice import Walk
 from solvers.chains.levels import Levels
-from solvers.chains.solution import Effort
-from solvers.chains.stationary import Stationary
+from solvers.chains.solution import Report
+from solvers.chains.steady.stationary import Stationary
 from solvers.context import check_size, reserve
 from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array, Assembly, Matrix, identity, kron
@@ -68,7 +68,7 @@ class Priority(System):
 
     @property
     def _inner(self) -> int:
-        return int(self.arrivals.quiet.shape[0]) * self.low_service.size
+        return int(self.arrivals.hidden.shape[0]) * self.low_service.size
 
     def _extent(self, room: int) -> Extent:
         phases = self._inner * (1 + room * self.high_service.size)
@@ -106,7 +106,7 @@ class Priority(System):
     def _high_moves(self, room: int) -> Assembly:
         """Everything but low arrivals and low service."""
         high, service, inner = self.arrivals.high_alone, self.high_service, self._inner
-        rates = self._by_high_count(self.arrivals.quiet, room)
+        rates = self._by_high_count(self.arrivals.hidden, room)
         corners = np.append(0, inner + inner * service.size * np.arange(room))
         rest, eye = identity(self.low_service.size * service.size), identity(inner)
         fresh = kron(identity(self.low_service.size), service.initial[None])
@@ -146,16 +146,16 @@ class Priority(System):
             return choices.method
         return super().method(choices)
 
-    def _low_counts(self, choices: Choices, least: int) -> tuple[Levels, Levels, Effort]:
+    def _low_counts(self, choices: Choices, least: int) -> tuple[Levels, Levels, Report]:
         if choices.method in LATTICE_METHODS:
             idle, rising = 1.0 - self.load(), (self._low_load, self._low_load)
-            grid, effort = with_enough_levels(
+            grid, report = with_enough_levels(
                 self._walk(choices.method),
                 choices.method,
                 lambda row: served_when_idle(row, idle, rising),
             )
             count = Levels(grid.sum(axis=1, keepdims=True))
-            return count, count, effort
+            return count, count, report
         chain = self.chain()
         # Two columns that add up to the mass: one in proportion to arrivals, and the rest.
         share = chain.head[0].up_rates / chain.head[0].up_rates.max()
@@ -165,13 +165,13 @@ class Priority(System):
         return (
             solution.masses(),
             at_arrival,
-            replace(solution.effort, truncation_error=self._cut[1]),
+            replace(solution.report, truncation_error=self._cut[1]),
         )
 
     def solve(self, choices: Choices, least: int) -> Outcome:
         self.extent()
         self._require_low_stable(self._high.utilization)
-        in_system, at_arrival, effort = self._low_counts(choices, least)
+        in_system, at_arrival, report = self._low_counts(choices, least)
         rate = self.arrivals.low_alone.rate
         low = by_littles_law("low", in_system, at_arrival, rate, self.low_service.mean)
-        return Outcome(effort, {"high": self._high, "low": low})
+        return Outcome(report, {"high": self._high, "low": low})

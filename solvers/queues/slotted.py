@@ -18,9 +18,9 @@ from solvers.queues.station import Station
 class Slotted(Station):
     def _level(self, n: int, top: int | None, marked: bool) -> Level:
         service, arrivals, turnover = self.service, self.arrivals, self.departures.turnover
-        quiet = zeros(arrivals.quiet.shape) if marked else arrivals.quiet
+        hidden = zeros(arrivals.hidden.shape) if marked else arrivals.hidden
         blocks: dict[int, Matrix] = {}
-        for size, batch in enumerate((quiet, *arrivals.batches)):
+        for size, batch in enumerate((hidden, *arrivals.batches)):
             if n == 0:
                 steps = [(size, service.initial[None] if size else np.ones((1, 1)))]
             else:

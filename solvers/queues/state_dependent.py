@@ -6,20 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
-from solvers.chains.choice import Choices
 from solvers.chains.counts import mean_and_std
 from solvers.chains.drift import require_stable
+from solvers.chains.fundamental.choice import Choices
 from solvers.chains.levels import Levels
-from solvers.chains.recurrence import Gap, forward_order, recurrence
 from solvers.chains.solution import Solution
-from solvers.chains.stationary import Stationary
+from solvers.chains.steady.recurrence import Gap, forward_order, recurrence
+from solvers.chains.steady.stationary import Stationary
 from solvers.context import check_size, reserve, warn
 from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array, identity, kron, zeros
-from solvers.processes.delays import Delay
+from solvers.processes.delays import DelayLaw
 from solvers.processes.phase_type import PhaseType, exponential
 from solvers.queues.system import Extent, Measures, Outcome, System
-from solvers.queues.waiting import Departures, Line
+from solvers.queues.waiting import Departures, TaggedJob
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ class StateDependent(System):
             solution = recurrence(self._laws, self._order, self._leaving, when_full)
         else:
             solution = Stationary(self.chain(), choices).solve(least)
-        return Outcome(solution.effort, {"queue": self._measures(solution)})
+        return Outcome(solution.report, {"queue": self._measures(solution)})
 
     def _arriving(self, solution: Solution) -> Levels:
         """The rate of arrivals that find each number in the system."""
@@ -128,12 +128,12 @@ class StateDependent(System):
         accepted = immediate + waiting
         queued = Levels(in_system.head[servers:], in_system.tail)
         busy = np.arange(servers) @ in_system.head[:servers, 0] + servers * queued.sum()[0]
-        wait = Delay(mean_and_std(queued)[0] / accepted)
-        response = Delay(mean_and_std(in_system)[0] / accepted)
+        wait = DelayLaw(mean_and_std(queued)[0] / accepted)
+        response = DelayLaw(mean_and_std(in_system)[0] / accepted)
         rate = self._rates[-1]
         if (self._rates[servers + 1 :] == rate).all():
             departures = Departures(np.zeros((1, 1)), np.array([[servers * rate]]), np.ones((1, 1)))
-            line = Line(
+            line = TaggedJob(
                 positions.scaled(1 / accepted), immediate / accepted, departures, exponential(rate)
             )
             wait, steady = line.delays()

@@ -11,11 +11,11 @@ from math import floor, sqrt
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
-from solvers.chains.choice import Choices
 from solvers.chains.drift import CRITICAL, require_stable
-from solvers.chains.recurrence import Gap, forward_order, recurrence
+from solvers.chains.fundamental.choice import Choices
 from solvers.chains.solution import Solution
-from solvers.chains.stationary import Stationary
+from solvers.chains.steady.recurrence import Gap, forward_order, recurrence
+from solvers.chains.steady.stationary import Stationary
 from solvers.context import check_size, reserve
 from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array, Matrix, identity, kron, kron_sum, zeros
@@ -151,23 +151,23 @@ class Station(System):
 
     def _level(self, n: int, top: int | None, marked: bool) -> Level:
         arrivals, pool, busy = self.arrivals, self.pool, min(n, self.servers)
-        batches, quiet = (
+        batches, hidden = (
             list(arrivals.batches),
-            zeros(arrivals.quiet.shape) if marked else arrivals.quiet,
+            zeros(arrivals.hidden.shape) if marked else arrivals.hidden,
         )
         if top is not None and n + len(batches) > top:
             room = top - n
             batches = [*batches[: room - 1], arrivals.at_least[room - 1]] if room else []
             if not room:
                 stopped = self.blocks and top == self.capacity
-                quiet = zeros(quiet.shape) if stopped else quiet + arrivals.at_least[0]
+                hidden = zeros(hidden.shape) if stopped else hidden + arrivals.at_least[0]
         ups = tuple(
             kron(batch, pool.starts(busy, min(n + k, self.servers)))
             for k, batch in enumerate(batches, 1)
         )
         if marked:
-            return Level((), kron(quiet, identity(pool.size(busy))), ups)
-        return Level((self._down(n),) if n else (), kron_sum(quiet, pool.moves(busy)), ups)
+            return Level((), kron(hidden, identity(pool.size(busy))), ups)
+        return Level((self._down(n),) if n else (), kron_sum(hidden, pool.moves(busy)), ups)
 
     @cached_property
     def _gap(self) -> tuple[Gap, Array] | None:
@@ -214,7 +214,7 @@ class Station(System):
             masses = solution.masses().head[self.servers :, 0]
             at_cut = float(masses[-len(self.arrivals.batches) :].sum())
             if at_cut <= _CUT_MASS * masses.sum():
-                return replace(solution, effort=replace(solution.effort, truncation_error=at_cut))
+                return replace(solution, report=replace(solution.report, truncation_error=at_cut))
             decayed = np.log(max(at_cut / masses.max(), 1e-300)) / np.log(0.01 * _CUT_MASS)
             room = int((top - self.servers) / min(max(decayed, 0.25), 0.8))
             top = min(self.servers + room, self.capacity or 2**62)
@@ -223,7 +223,7 @@ class Station(System):
         self.extent()
         self.require_stable()
         solution = self.solution(choices, least)
-        return Outcome(solution.effort, {"queue": measures(self, solution)})
+        return Outcome(solution.report, {"queue": measures(self, solution)})
 
     def start(self, jobs: int, phase: int | None) -> Array:
         """The level's vector with services just begun; by default arrivals are in steady state."""

@@ -1,7 +1,7 @@
 """The measures of a `Station`, read off the solution of its chain."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +10,14 @@ from solvers.chains.solution import Solution
 from solvers.context import warn
 from solvers.linalg.gth import fundamental
 from solvers.linalg.matrices import Array, dense, identity, kron
-from solvers.processes.delays import Delay
-from solvers.processes.matrix_exponential import wait_and_response
+from solvers.processes.delays import DelayLaw
+from solvers.processes.matrix_exponential_delays import wait_and_response
 from solvers.queues.system import Measures
-from solvers.queues.waiting import Line
-
-if TYPE_CHECKING:
-    from solvers.queues.station import Station
+from solvers.queues.waiting import TaggedJob
 
 
 @dataclass(frozen=True)
-class Fates:
+class ArrivalOutcomes:
     """Rates of jobs: served at once, waiting at each position, and lost."""
 
     immediate: float
@@ -36,7 +33,7 @@ class Fates:
         return self.immediate + self.waiting
 
 
-def _lower_phases(station: "Station", solution: Solution) -> Array:
+def _lower_phases(station: Any, solution: Solution) -> Array:
     """For each level with a free server, the chances of each arrival phase."""
     levels, size = min(station.servers, solution.listed), station.arrivals.size
     widths = np.diff(solution.offsets[: levels + 1]) // size
@@ -44,7 +41,7 @@ def _lower_phases(station: "Station", solution: Solution) -> Array:
     return np.add.reduceat(solution.states[: solution.offsets[levels]], starts).reshape(-1, size)
 
 
-def _upper(station: "Station", solution: Solution) -> Levels:
+def _upper(station: Any, solution: Solution) -> Levels:
     """The levels with every server busy, as arrivals meet them."""
     if solution.listed <= station.servers:
         return Levels(np.zeros((1, station.arrivals.size * station.pool.size(station.servers))))
@@ -54,7 +51,7 @@ def _upper(station: "Station", solution: Solution) -> Levels:
     return upper
 
 
-def fates(station: "Station", solution: Solution, rates: Array) -> Fates:
+def arrival_outcomes(station: Any, solution: Solution, rates: Array) -> ArrivalOutcomes:
     """`rates[k]` is, by arrival phase, the rate of jobs with k ahead of them in their batch."""
     solution, servers, pool = station.as_found(solution), station.servers, station.pool
     lower, eye = _lower_phases(station, solution), identity(pool.size(servers))
@@ -64,29 +61,29 @@ def fates(station: "Station", solution: Solution, rates: Array) -> Fates:
         found = rates[servers - n :] @ solution.vector(n).reshape(station.arrivals.size, -1)
         positions.head[: len(found)] += found @ pool.starts(n, servers)
     if station.capacity is None:
-        return Fates(float(immediate), positions, 0.0)
+        return ArrivalOutcomes(float(immediate), positions, 0.0)
     room = station.capacity - servers
-    return Fates(
+    return ArrivalOutcomes(
         float(immediate), Levels(positions.head[:room]), float(positions.head[room:].sum())
     )
 
 
-def line_delays(station: "Station", found: Fates) -> tuple[Delay, Delay]:
+def line_delays(station: Any, found: ArrivalOutcomes) -> tuple[DelayLaw, DelayLaw]:
     share = 1.0 / found.accepted
     positions, immediate = found.positions.scaled(share), found.immediate * share
-    return Line(
+    return TaggedJob(
         positions, immediate, station.departures, station.service, station.patience
     ).delays()
 
 
-def _delays(station: "Station", solution: Solution, found: Fates) -> tuple[Delay, Delay]:
+def _delays(station: Any, solution: Solution, found: ArrivalOutcomes) -> tuple[DelayLaw, DelayLaw]:
     """With single arrivals and a known R the wait is matrix-exponential, of the order of R.
 
     For its exponent see Horváth, Van Houdt and Telek's commuting matrices of the MAP/MAP/1 queue.
     """
     tail, departures, service = solution.tail, station.departures, station.service
     immediate = found.immediate / found.accepted
-    if tail and solution.effort.method == "recurrence":
+    if tail and solution.report.method == "recurrence":
         start = found.positions.head[0] / found.accepted
         exponent = -departures.exits / tail.total
         return wait_and_response(start, exponent, departures.exits, immediate, service)
@@ -95,21 +92,21 @@ def _delays(station: "Station", solution: Solution, found: Fates) -> tuple[Delay
     level, eye = station.repeating_level, identity(station.arrivals.size)
     down, up = level.down, level.ups[0]
     times = fundamental(dense(level.local) + tail.ratio @ down, level.down_rates)
-    exponent = dense(kron(eye, departures.quiet)) + times @ up @ down
+    exponent = dense(kron(eye, departures.d0)) + times @ up @ down
     start = solution.vector(station.servers) @ up / found.accepted
     return wait_and_response(start, exponent, level.down_rates, immediate, service)
 
 
-def measures(station: "Station", solution: Solution) -> Measures:
+def measures(station: Any, solution: Solution) -> Measures:
     servers, rates = station.servers, station.arrivals.rates_at_least
     in_system = solution.masses()
     below = in_system.head[:servers, 0]
     all_busy = float(Levels(in_system.head[servers:], in_system.tail).sum()[0])
     busy = float(np.arange(servers) @ below) + servers * all_busy
-    found = fates(station, solution, rates)
+    found = arrival_outcomes(station, solution, rates)
     if not found.accepted > 1e-290:
         warn("Jobs reach a queue too rarely for a double to hold, so their measures are null.")
-        return Measures(0.0, 0.0, None, None, 0.0, in_system, None, Delay(None), Delay(None))
+        return Measures(0.0, 0.0, None, None, 0.0, in_system, None, DelayLaw(None), DelayLaw(None))
     seen = _upper(station, solution).weighted(np.repeat(rates[0], station.pool.size(servers)))
     at_arrival = seen.after(_lower_phases(station, solution) @ rates[0][:, None]).normalized()
     wait, response = _delays(station, solution, found)

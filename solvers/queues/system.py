@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from solvers.chains.chain import Chain
-from solvers.chains.choice import Choices
 from solvers.chains.counts import mean_and_std
+from solvers.chains.fundamental.choice import Choices
 from solvers.chains.levels import Levels
-from solvers.chains.solution import Effort
-from solvers.chains.stationary import Stationary
+from solvers.chains.solution import Report
+from solvers.chains.steady.stationary import Stationary
 from solvers.context import warn
-from solvers.processes.delays import Delay
+from solvers.processes.delays import DelayLaw
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,15 @@ class Measures:
     abandon_probability: float
     in_system: Levels
     at_arrival: Levels | None
-    wait: Delay
-    response: Delay
+    wait: DelayLaw
+    response: DelayLaw
 
 
 @dataclass(frozen=True)
 class Outcome:
     """The measures of each queue in order. Two are `high` and `low`, or `first` and `second`."""
 
-    effort: Effort
+    report: Report
     queues: dict[str, Measures]
 
 
@@ -98,6 +98,6 @@ def by_littles_law(
         0.0,
         in_system,
         at_arrival if throughput else None,
-        Delay(wait),
-        Delay(response),
+        DelayLaw(wait),
+        DelayLaw(response),
     )

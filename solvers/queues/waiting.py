@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from solvers.chains.levels import Geometric, Levels
+from solvers.chains.levels import Levels, MatrixGeometric
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array, Matrix, dense, generator, row_sums, tidy, transpose
 from solvers.linalg.pencil import Pencil
 from solvers.linalg.shifted import Shifted, real_times
 from solvers.linalg.stack import Stack
 from solvers.linalg.sylvester import Sylvester, triangular_form
-from solvers.processes.delays import Delay, spread
-from solvers.processes.inverted import Inverted, Transforms
+from solvers.processes.delays import DelayLaw, spread
 from solvers.processes.phase_type import PhaseType
+from solvers.processes.transform_delays import TransformDelay, Transforms
 
 _NEGLIGIBLE = 1e-17
 _STRIDE = 128
@@ -38,7 +38,7 @@ class Departures:
         return row_sums(self.finish)
 
     @cached_property
-    def quiet(self) -> Matrix:
+    def d0(self) -> Matrix:
         return generator(self.moves, self.exits)
 
     @cached_property
@@ -59,7 +59,7 @@ def _trimmed(positions: Levels) -> Levels:
     return Levels(positions.head[: int((onward > _NEGLIGIBLE * mass).sum())]).listed(1)
 
 
-class Line:
+class TaggedJob:
     """Row j of `positions` has the chances of needing j + 1 departures, by the servers' phases.
 
     `immediate` is the chance of no wait, and `patience` the rate at which each job leaves.
@@ -78,7 +78,7 @@ class Line:
         self._mass = float(self._positions.sum().sum())
         self._simple = departures.renews and not patience
 
-    def delays(self) -> tuple[Delay, Delay]:
+    def delays(self) -> tuple[DelayLaw, DelayLaw]:
         """The wait, and the whole time in the system."""
         service, departures = self._service, self._departures
         first, second, served, served_wait = self._occupancies()
@@ -90,17 +90,15 @@ class Line:
             + 2.0 * served_wait * service.mean
             + served * (service.variance + service.mean**2)
         )
-        rate = (
-            float(-departures.quiet.diagonal().min()) + len(self._positions.head) * self._patience
-        )
+        rate = float(-departures.d0.diagonal().min()) + len(self._positions.head) * self._patience
         series = service.size if np.any(row_sums(service.moves)) else 0
         scale = 1.6 * (first / self._mass if self._mass else mean)
         transforms = Transforms(
             self._survival_transforms, (self._mass, 1.0), scale, service.discrete, rate, series
         )
         return (
-            Inverted(transforms, 0, first, spread(first, second)),
-            Inverted(transforms, 1, mean, spread(mean, square)),
+            TransformDelay(transforms, 0, first, spread(first, second)),
+            TransformDelay(transforms, 1, mean, spread(mean, square)),
         )
 
     def _occupancies(self) -> tuple[float, float, float, float]:
@@ -109,7 +107,7 @@ class Line:
         flows, totals = np.zeros((2, head.shape[1])), np.zeros(2)
         if tail:
             turnover = transpose(departures.turnover)
-            pencil = Pencil([transpose(departures.quiet), turnover])
+            pencil = Pencil([transpose(departures.d0), turnover])
             equation = Sylvester(pencil, Stack([turnover]), tail.ratio.T)
             for k in range(2):
                 tail = replace(tail, emit=equation.solve(-_emit(tail).T).T)
@@ -151,8 +149,8 @@ class Line:
 
     @cached_property
     def _staying(self) -> Shifted:
-        quiet = self._departures.quiet
-        return Shifted(quiet if self._simple else transpose(quiet))
+        d0 = self._departures.d0
+        return Shifted(d0 if self._simple else transpose(d0))
 
     @cached_property
     def _modes(self) -> tuple[Array, Array, Array]:
@@ -195,8 +193,8 @@ class Line:
 
     @cached_property
     def _mode_solvers(self) -> list[Shifted]:
-        quiet, turnover = dense(self._departures.quiet), dense(self._departures.turnover)
-        return [Shifted((quiet + complex(z) * turnover).T) for z in self._modes[1].diagonal()]
+        d0, turnover = dense(self._departures.d0), dense(self._departures.turnover)
+        return [Shifted((d0 + complex(z) * turnover).T) for z in self._modes[1].diagonal()]
 
     def _by_levels(self, shifts: Array) -> Array:
         """E[e^(−sW); waits and is served], following the flow down from the end of the line."""
@@ -218,5 +216,5 @@ class Line:
         return np.asarray(flow.sum(axis=0))
 
 
-def _emit(tail: Geometric) -> Array:
+def _emit(tail: MatrixGeometric) -> Array:
     return np.eye(len(tail.ratio)) if tail.emit is None else tail.emit

@@ -19,7 +19,7 @@ from solvers.specs.base import SparseMatrix, as_array
 from solvers.specs.chains import ChainSpec, Qbd
 from solvers.specs.request import Analysis, Model, Request
 
-SOLVER_VERSION = "1"
+SOLVER_VERSION = "2"
 """Raise this whenever a result changes, so that no stale one is served from the cache."""
 _AS_IF_LEFT_OUT = {"batch_sizes": [1.0], "capacities": [None, None]}
 _ALWAYS_WHOLE = 1000

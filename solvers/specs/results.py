@@ -66,6 +66,11 @@ class Diagnostics(Part):
         "The probability lost by cutting the states or a series; for an approximation, an "
         "estimate of the largest error in a probability."
     )
+    margins: dict[str, float] | None = omitted(
+        "By the JSON Pointer of a measure, the half-width of an interval that holds its true "
+        "value: at least 95 times in 100 for an approximation, and as a bound for an exact result "
+        "of limited accuracy."
+    )
     seconds: float = about("The time that the solve took.")
     warnings: list[str] = about("What else to know, such as why a measure is null.")
 

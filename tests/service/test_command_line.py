@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from service.examples import examples
-from service.summary import summary
+from sojourn_service.cli.summary import summary
+from sojourn_service.examples import examples
 from solvers import solve
 from tests.models import mm1, rate_sweep
 from tests.stacks import SOJOURN, sojourn

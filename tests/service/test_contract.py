@@ -9,7 +9,7 @@ from pathlib import Path
 import jsonschema_rs
 import pytest
 
-from service.examples import examples
+from sojourn_service.examples import examples
 from tests.stacks import ROOT, Stack
 
 FILE = ROOT / "openapi" / "openapi.json"

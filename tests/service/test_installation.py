@@ -22,7 +22,7 @@ def test_a_wheel_serves_outside_the_checkout(tmp_path, monkeypatch):
     install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site]
     subprocess.run([*install, *tmp_path.glob("*.whl")], check=True, capture_output=True)
     monkeypatch.setenv("PYTHONPATH", os.fspath(site))
-    where = [sys.executable, "-c", "import service.examples as e; print(e.folder())"]
+    where = [sys.executable, "-c", "import sojourn_service.examples as e; print(e.folder())"]
     assert subprocess.check_output(where, cwd=tmp_path, text=True).startswith(str(site))
     with Stack(tmp_path / ("deep" * 30), program=site / "bin" / "sojourn") as stack:
         request = stack.http.get("/v1/examples").json()[0]["request"]

@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from service.examples import examples, folder
+from sojourn_service.examples import examples, folder
 from solvers import Request
 from tests.models import (
     ask,

@@ -8,7 +8,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from service.examples import examples
+from sojourn_service.examples import examples
 from solvers import Limits, Request, SojournError, solve
 from solvers.specs.canonical import request_id
 from solvers.specs.documents import read_json

@@ -4,10 +4,10 @@ import pytest
 from scipy import sparse
 
 from solvers.linalg import toeplitz
+from solvers.linalg.block_inverse import inverse
 from solvers.linalg.equilibrium import SeveralClasses, stationary
 from solvers.linalg.graphs import leads_to
 from solvers.linalg.gth import fundamental, returning_solver, transient_solver
-from solvers.linalg.inverse import inverse
 from solvers.linalg.lowrank import column_groups
 from solvers.linalg.pencil import Pencil, Singular
 from solvers.linalg.shifted import Shifted

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from service.examples import examples
-from service.tables import as_csv
+from sojourn_service.examples import examples
 from solvers import SweepResult, solve
+from solvers.results.tables import as_csv
 from tests.models import ask, erlang, exponential, moments, poisson, queue, refusal
 
 EXAMPLES = {example["name"]: example["request"] for example in examples()}

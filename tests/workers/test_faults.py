@@ -10,9 +10,9 @@ import pytest
 from rq import Callback, Queue
 from rq.serializers import JSONSerializer
 
+from sojourn_workers.layout import LONG, QUICK, queue_name
 from tests.models import endless, lasting, long_blas_calls, mm1, rate_sweep
 from tests.stacks import Stack, alive, sojourn, until
-from workers.layout import LONG, QUICK, queue_name
 
 
 def test_a_killed_job_runs_again_once_and_is_then_lost(tmp_path):

@@ -6,9 +6,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from sojourn_workers.layout import end_key
 from tests.models import ask, endless, lasting, mm1, poisson, queue, rate_sweep
 from tests.stacks import Stack, StockRedis, alive, until
-from workers.layout import end_key
 
 
 def assert_unavailable(reply):

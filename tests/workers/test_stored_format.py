@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from sojourn_workers.layout import FORMAT
 from tests.stacks import Stack, sojourn
-from workers.layout import FORMAT
 
 FORMATS = Path(__file__).with_name("formats")
 

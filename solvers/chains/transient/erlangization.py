@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
-from solvers.chains.cyclic_reduction import cyclic_reduction
-from solvers.chains.equation import Equation
-from solvers.chains.transient.truncated import Start, never_marks
+from solvers.chains.fundamental.cyclic_reduction import cyclic_reduction
+from solvers.chains.fundamental.equation import Equation
+from solvers.chains.transient.truncated import InitialState, never_marks
 from solvers.context import check_size, report_progress, reserve
 from solvers.errors import NotConverged
 from solvers.linalg import toeplitz
@@ -131,7 +131,7 @@ class _ResetChain:
             level, reach = level + 1, toeplitz.multiply(reach, np.asarray(self.passages[-1]))
         return highest
 
-    def _descents(self, starts: Sequence[Start], top: int) -> list[Array]:
+    def _descents(self, starts: Sequence[InitialState], top: int) -> list[Array]:
         """For each level, where each start first enters it from above or begins in it."""
         reserve(
             3 * self.stages * len(starts) * self.chain.offsets(top + 1)[-1],
@@ -149,7 +149,7 @@ class _ResetChain:
             )
         return entering
 
-    def found(self, starts: Sequence[Start]) -> Array:
+    def found(self, starts: Sequence[InitialState]) -> Array:
         """One row for each start: the state that the reset finds."""
         top = max(len(self.blocks) - 1, *(start.level for start in starts))
         levels, times = [], np.zeros(0)
@@ -186,7 +186,9 @@ class _ResetChain:
                 report_progress(1.0 - left.max())
 
 
-def erlangize(chain: Chain, marks: Chain | None, clock: Clock, starts: Sequence[Start]) -> Array:
+def erlangize(
+    chain: Chain, marks: Chain | None, clock: Clock, starts: Sequence[InitialState]
+) -> Array:
     """One row of states for each start, over as many levels as hold any mass."""
     try:
         reset = _ResetChain(chain, marks, clock)
@@ -194,7 +196,9 @@ def erlangize(chain: Chain, marks: Chain | None, clock: Clock, starts: Sequence[
         raise never_marks() from None
     shifting = reset.shifting_level(max(start.level for start in starts))
     keys = [(min(start.level, shifting), start.vector.tobytes()) for start in starts]
-    distinct = {key: Start(key[0], start.vector) for key, start in zip(keys, starts, strict=True)}
+    distinct = {
+        key: InitialState(key[0], start.vector) for key, start in zip(keys, starts, strict=True)
+    }
     found = dict(zip(distinct, reset.found(list(distinct.values())), strict=True))
     shifts = [
         (start.level - key[0]) * len(start.vector) for key, start in zip(keys, starts, strict=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from solvers.chains.solution import Effort
+from solvers.chains.solution import Report
 from solvers.chains.transient import squaring, stepping
 from solvers.chains.transient.resolvent import Resolvent
 from solvers.chains.transient.truncated import ESCAPE, ROUGH, Truncated, never_marks
@@ -94,7 +94,7 @@ def _by_cheapest(
 
 def exact(
     chain: Truncated, starts: Array, horizons: Sequence[float], cycle: int
-) -> tuple[list[Array], Effort]:
+) -> tuple[list[Array], Report]:
     """For each rising horizon, a row for each start: of levels in time, of states at marks."""
 
     def keep(rows: Array) -> Array:
@@ -116,6 +116,6 @@ def exact(
         raise NotConverged(f"The transient distribution lost {residual:.1e} of its mass.")
     if max(error, residual) > 1e-9:
         warn_of_error("The distributions may have an error", max(error, residual))
-    return [rows / rows.sum(axis=1, keepdims=True) for rows in found], Effort(
+    return [rows / rows.sum(axis=1, keepdims=True) for rows in found], Report(
         "exact", steps, residual, error
     )

@@ -13,7 +13,7 @@ from solvers.chains.transient.horizons import grouped
 from solvers.chains.transient.stepping import MOST_SECONDS, too_long
 from solvers.chains.transient.truncated import Truncated
 from solvers.context import report_progress, reserve, warn_of_error
-from solvers.linalg.inversion import Line, unseen_terms
+from solvers.linalg.laplace import BromwichLine, unseen_terms
 from solvers.linalg.matrices import Array, Matrix, dense, generator, identity
 from solvers.linalg.pencil import Pencil, Solver
 
@@ -49,8 +49,8 @@ class Resolvent:
         self._splits = len(starts) > 2 * self._whole.below and 2 * self._low < chain.size
         self.terms, self.error = 0, 0.0
 
-    def _line(self, group: list[float]) -> tuple[Line, int]:
-        line = Line(2 * group[-1], group[0], _DIGITS)
+    def _line(self, group: list[float]) -> tuple[BromwichLine, int]:
+        line = BromwichLine(2 * group[-1], group[0], _DIGITS)
         return line, 12 + unseen_terms(line, float(self._chain.rates.max()), self._cycle)
 
     def _point_seconds(self, horizon: float) -> float:
@@ -122,7 +122,9 @@ class Resolvent:
             levels = np.add.reduceat(solved, self._chain.offsets[:-1])
         return levels * (1.0 + shift) if self._chain.discrete else levels
 
-    def _sums(self, line: Line, flat: int, group: list[float], done: tuple[float, float]) -> Array:
+    def _sums(
+        self, line: BromwichLine, flat: int, group: list[float], done: tuple[float, float]
+    ) -> Array:
         """The series at each horizon, and then how much an earlier taper changes each."""
         terms, stiff = flat + line.taper_terms, self._chain.rates.max() * group[-1] > _STIFF
         weights = line.weights(terms, flat)

@@ -31,7 +31,7 @@ ROUGH = 1e-2
 
 
 @dataclass(frozen=True)
-class Start:
+class InitialState:
     level: int
     vector: Array
 
@@ -99,7 +99,7 @@ class Truncated:
         except Singular:
             raise never_marks() from None
 
-    def place(self, starts: Sequence[Start]) -> Array:
+    def place(self, starts: Sequence[InitialState]) -> Array:
         """One row of all states for each start."""
         reserve(4 * len(starts) * self.size, f"{len(starts):,} starts", "Use fewer starts.")
         rows = np.zeros((len(starts), self.size))
@@ -107,7 +107,7 @@ class Truncated:
             row[self.offsets[start.level] : self.offsets[start.level + 1]] = start.vector
         return rows
 
-    def gets_stuck(self, starts: Sequence[Start]) -> bool:
+    def gets_stuck(self, starts: Sequence[InitialState]) -> bool:
         """Whether some start can reach a state from which no mark follows."""
         reached = reachable(self.moves, self.place(starts).sum(axis=0) > 0)
         return self.stuck is not None and bool((reached & self.stuck).any())
@@ -158,7 +158,9 @@ def _growth(process: Process, chain: Chain) -> float:
     return max(float(drift.speeds[0]), 0.0) / pace if pace else 0.0
 
 
-def truncate(process: Process, starts: Sequence[Start], horizon: float) -> tuple[Truncated, float]:
+def truncate(
+    process: Process, starts: Sequence[InitialState], horizon: float
+) -> tuple[Truncated, float]:
     """The shortest cut that no start reaches within the horizon, and the bound on that chance."""
     lowest = max(start.level for start in starts) + 1
     first = process.chain(min(lowest + 1, process.levels or lowest + 1))

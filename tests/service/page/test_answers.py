@@ -5,7 +5,7 @@ from math import log
 import pytest
 from playwright.sync_api import expect
 
-from service.examples import examples
+from sojourn_service.examples import examples
 from solvers import solve
 from tests.models import ask, birth_death, bursty, erlang, exponential, poisson, queue
 from tests.service.page.visitor import figure, shown

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from solvers import solve
-from solvers.processes.fitting import mixtures, replay, signature
-from solvers.processes.fitting.modulated import Modulated
+from solvers.fitting import mixtures, replay, signature
+from solvers.fitting.modulated import Modulated
 
 from . import synthetic
 

@@ -1,0 +1,1 @@
+"""The REST gateway. It checks, queues and answers, and never solves."""

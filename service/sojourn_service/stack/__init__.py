@@ -1,0 +1,1 @@
+"""The processes of `sojourn serve`: the embedded server and their supervisor."""

@@ -1,0 +1,1 @@
+"""Stationary vectors: one method a file, and the steps in order."""

@@ -1,0 +1,125 @@
+"""The recurrence of Brandwajn and Begin for PH/M/c queues with acyclic arrival laws.
+
+"A recurrent solution of PH/M/c/N-like and PH/M/c-like queues". From the top level down it finds
+p(·|n), the arrival phase given n in the system, and α(n), the arrival rate given n. Then
+p(n + 1) = p(n)·α(n) / u(n + 1), where u is the rate of departures. Nothing is subtracted.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solvers.chains.levels import MatrixGeometric
+from solvers.chains.solution import Report, Solution
+from solvers.context import report_progress
+from solvers.errors import NotConverged
+from solvers.linalg.graphs import topological_order
+from solvers.linalg.matrices import Array, Matrix, entries, outflow, total
+from solvers.linalg.roots import bracketed_root
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The law of the time between arrivals, in force at some number in the system."""
+
+    initial: Array
+    moves: Matrix
+    exits: Array
+
+
+class _Triangular:
+    """A gap with its phases in forward order, as a band, so Coxian laws cost linear time."""
+
+    def __init__(self, gap: Gap, order: Array) -> None:
+        place = np.argsort(order)
+        rows, cols, values = entries(gap.moves)
+        rows, cols, values = (
+            place[rows[rows != cols]],
+            place[cols[rows != cols]],
+            values[rows != cols],
+        )
+        self._band = np.zeros((int((cols - rows).max(initial=0)) + 1, len(order)), order="F")
+        self._band[cols - rows, rows] = -values
+        self._rates = (outflow(gap.moves) + gap.exits)[order]
+        self.initial, self.exits = gap.initial[order], gap.exits[order]
+
+    def times(self, starts: Array, leaving: float) -> Array:
+        """Times in each phase, a column for each start, when the level is left at that rate."""
+        np.add(self._rates, leaving, out=self._band[0])
+        solved: Array = lapack.dtbtrs(self._band, starts, uplo="L")[0]
+        return solved
+
+
+def forward_order(gaps: Sequence[Gap]) -> Array | None:
+    """One order of the phases that is forward for every law, if there is one."""
+    return topological_order(total(gap.moves for gap in gaps))
+
+
+def _limit(gap: _Triangular, leaving: float) -> tuple[Array, float]:
+    """p(·|n) for large n, and 1 − α/u, with the root α = u divided out of equation (14)."""
+    start = gap.initial[:, None]
+    slack = (
+        bracketed_root(lambda x: leaving * gap.times(start, leaving * x).sum() - 1.0, 0.0, 1.0)
+        if leaving * gap.times(start, leaving).sum() < 1.0
+        else 1.0
+    )
+    phases = gap.times(start, leaving * slack)[:, 0]
+    return phases / phases.sum(), slack
+
+
+def _conditionals(gaps: list[_Triangular], leaving: Array, above: Array, top: int) -> Array:
+    """p(·|n) for n = 0 … top, given the phases that a departure from level top + 1 brings."""
+    phases = np.empty((top + 1, len(above)))
+    starts, ones = np.empty((len(above), 2), order="F"), np.ones(len(above))
+    for n in range(top, -1, -1):
+        gap = gaps[min(n, len(gaps) - 1)]
+        starts[:, 0], starts[:, 1] = above, gap.initial
+        times = gap.times(starts, leaving[n])
+        # Lemma 1(b): the numerator of α(n) as a sum of positive terms.
+        rate = (gap.exits @ times[:, 1]) / (ones @ times[:, 0])
+        phases[n] = above = times @ (rate, leaving[n])
+        if not n % 8192:
+            report_progress(1 - n / (top + 1))
+    return phases
+
+
+def _masses(arriving: Array, leaving: Array) -> Array:
+    """p(n) up to a factor, multiplied outward from the likeliest level so that none overflows."""
+    ratios = np.maximum(arriving[:-1] / leaving[1:], 1e-300)
+    peak = int(np.append(0.0, np.cumsum(np.log(ratios))).argmax())
+    below = np.cumprod(1.0 / ratios[:peak][::-1])[::-1]
+    return np.concatenate([below, [1.0], np.cumprod(ratios[peak:])])
+
+
+def recurrence(
+    gaps: Sequence[Gap], order: Array, leaving: Array, when_full: str | None
+) -> Solution:
+    """Solve for departure rates `leaving[n]`; the last of `gaps` repeats.
+
+    `when_full` is `lose` or `block` for what happens at the last level, or None if it repeats.
+    """
+    laws = [_Triangular(gap, order) for gap in gaps[: len(leaving)]]
+    top, tail = len(leaving) - 1, None
+    last = laws[min(top - (when_full == "block"), len(laws) - 1)]
+    above, slack = (last.initial, 0.0) if when_full else _limit(last, leaving[-1])
+    if len(order) == 1:
+        phases = np.ones((top + 1, 1))
+    elif when_full == "lose":
+        phases = _conditionals(laws, leaving, above, top)
+    else:
+        phases = np.vstack([_conditionals(laws, leaving, above, top - 1), above])
+    exits = np.array([law.exits for law in laws])
+    arriving = phases @ exits[-1]
+    arriving[: len(laws)] = (phases[: len(laws)] * exits).sum(axis=1)
+    masses = _masses(arriving, leaving)
+    residual = float(abs(phases.sum(axis=1) - 1.0).max())
+    if not residual < 1e-9:
+        raise NotConverged(f"`recurrence` lost {residual:.1e} of a level's mass.")
+    phases = phases[:, np.argsort(order)]
+    if not when_full:
+        ratio = np.array([[arriving[-1] / leaving[-1]]])
+        tail = MatrixGeometric(masses[-1] * ratio[0], ratio, np.array([[1.0 / slack]]), phases[-1:])
+    states, offsets = (phases * masses[:, None]).ravel(), len(order) * np.arange(top + 2)
+    return Solution(states, offsets, tail, Report("recurrence", 0, residual)).normalized()

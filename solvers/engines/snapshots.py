@@ -1,0 +1,121 @@
+"""The distributions of a transient analysis at its horizons, by either method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.chains.counts import MOST_LISTED
+from solvers.chains.solution import Report
+from solvers.chains.transient.erlangization import Clock, erlangize
+from solvers.chains.transient.exact import exact
+from solvers.chains.transient.horizons import grouped
+from solvers.chains.transient.truncated import InitialState, Process, never_marks, truncate
+from solvers.context import reserve, stage, warn
+from solvers.errors import NotConverged
+from solvers.linalg.matrices import Array
+from solvers.results.reporting import check_result_size
+from solvers.specs.analyses import STAGES
+
+_SHARED_CUT = 100.0
+"""Horizons within this factor share a cut. A far longer one needs far more levels."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One row for each start: of states if there are `offsets`, and otherwise of levels."""
+
+    rows: Array
+    offsets: Array | None
+
+    def levels(self) -> Array:
+        return (
+            self.rows
+            if self.offsets is None
+            else np.add.reduceat(self.rows, self.offsets[:-1], axis=1)
+        )
+
+
+def exactly(
+    process: Process, starts: list[InitialState], horizons: list[float], listed: int | None = None
+) -> tuple[list[Snapshot], Report]:
+    """For rising horizons. The longest go first, since only they can be past a limit."""
+    groups, snapshots, total = grouped(horizons, _SHARED_CUT), list[Snapshot](), Report("exact")
+    numbers = held = 0
+    for index, group in enumerate(reversed(groups)):
+        chain, escape = truncate(process, starts, group[-1])
+        width, points = len(chain.offsets) - 1, len(starts) * len(group)
+        numbers += points * (listed or min(width, MOST_LISTED))
+        held += points * (width if chain.marked is None else chain.size)
+        check_result_size(numbers)
+        reserve(2 * held, "The distributions", "Use fewer starts or points.")
+        with stage(index, len(groups)):
+            found, report = exact(chain, chain.place(starts), group, process.cycle)
+        offsets = None if chain.marked is None else chain.offsets
+        snapshots[:0] = [Snapshot(rows, offsets) for rows in found]
+        total = replace(
+            total,
+            iterations=total.iterations + report.iterations,
+            residual=max(total.residual, report.residual),
+            truncation_error=max(total.truncation_error, report.truncation_error + escape),
+        )
+    return snapshots, total
+
+
+@dataclass(frozen=True)
+class Erlangized:
+    """`cut` says that the chain has no level that repeats, and so must be cut to be built."""
+
+    process: Process
+    starts: list[InitialState]
+    discrete: bool
+    cut: bool
+
+    def _snapshot(self, horizon: float, stages: int) -> Snapshot:
+        process, starts, levels = self.process, self.starts, self.process.levels or 2
+        if self.cut:
+            longest = (horizon + 1) * (2 + 40 / stages)
+            levels = len(truncate(process, starts, longest)[0].offsets) - 1
+        chain, marks = process.chain(levels), process.marks and process.marks(levels)
+        if marks or chain.discrete:
+            clock = Clock(stages, stages / (horizon + (not marks)))
+            try:
+                rows = erlangize(chain, marks or chain, clock, starts)
+            except NotConverged:
+                if marks and truncate(process, starts, 0.0)[0].gets_stuck(starts):
+                    raise never_marks() from None
+                raise
+        else:
+            rows = erlangize(chain, None, Clock(stages, rate=stages / horizon), starts)
+        repeats = rows.shape[1] // chain.tail.size if chain.tail else 0
+        offsets = chain.offsets(len(chain.head) + repeats)
+        return Snapshot(rows, offsets[offsets <= rows.shape[1]])
+
+    def _with_error(self, horizon: float, stages: int) -> tuple[Snapshot, float]:
+        """The error grows with the epoch's variance, so another number of stages measures it."""
+        if not horizon:
+            return exactly(self.process, self.starts, [0.0])[0][0], 0.0
+        epochs = horizon if self.process.marks else horizon + 1 if self.discrete else np.inf
+        stages = int(min(stages, epochs))
+        with stage(0, 2):
+            snapshot = self._snapshot(horizon, stages)
+        if stages == epochs:
+            return snapshot, 0.0
+        other = stages // 2 or 2
+        with stage(1, 2):
+            fine, coarse = snapshot.levels(), self._snapshot(horizon, other).levels()
+        shared = min(fine.shape[1], coarse.shape[1])
+        change = float(abs(fine[:, :shared] - coarse[:, :shared]).max())
+        return snapshot, min(change * (1 / stages - 1 / epochs) / abs(1 / other - 1 / stages), 1.0)
+
+    def run(self, horizons: list[float], stages: int | None) -> tuple[list[Snapshot], Report]:
+        stages, snapshots, error = stages or STAGES, [], 0.0
+        for index, horizon in enumerate(horizons):
+            with stage(index, len(horizons)):
+                snapshot, own = self._with_error(horizon, stages)
+            snapshots.append(snapshot)
+            error = max(error, own)
+        lost = max(float(abs(s.rows.sum(axis=1) - 1.0).max()) for s in snapshots)
+        error = max(error, lost)
+        warn(f"Erlangization is an approximation: its probabilities are off by about {error:.1e}.")
+        snapshots = [replace(s, rows=s.rows / s.rows.sum(axis=1, keepdims=True)) for s in snapshots]
+        return snapshots, Report("erlangization", stages, lost, error, exact=False)

@@ -1,0 +1,1 @@
+"""From a log to the parts of a model: reading, fitting and replay."""

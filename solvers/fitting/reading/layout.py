@@ -1,0 +1,149 @@
+"""The delimiter and the header of a log, found from its first rows."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+from solvers.errors import InvalidRequest
+from solvers.fitting.reading.cells import refuse
+from solvers.fitting.reading.dates import is_date
+from solvers.fitting.reading.names import key, role_of
+from solvers.fitting.reading.numbers import is_number
+from solvers.fitting.reading.text import WHOLE_LINE, Row, rows
+from solvers.specs.fit import FitOptions, quoted
+
+_DELIMITERS = ("\t", ";", ",", "|", WHOLE_LINE, " ")
+_SAMPLE_ROWS = 200
+_SAMPLE_CHARACTERS = 2**18
+
+
+def is_value(text: str) -> bool:
+    return is_number(text) or is_date(text)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`sample` has the first rows of data. `named` is whether the header has a known name."""
+
+    delimiter: str
+    header: Row | None
+    named: bool
+    sample: list[Row]
+
+    @cached_property
+    def width(self) -> int:
+        return len(self.header.cells) if self.header else _usual_width(self.sample)
+
+    def name(self, column: int) -> str:
+        return self.header.cells[column] if self.header else ""
+
+    def label(self, column: int) -> str:
+        return quoted(self.name(column)) if self.name(column) else str(column + 1)
+
+    def texts(self, column: int) -> list[str]:
+        """The sample's cells in a column, without the empty ones."""
+        return [text for row in self.sample for text in row.cells[column : column + 1] if text]
+
+    @cached_property
+    def merit(self) -> tuple[bool, bool, float]:
+        """Whether the rows hold values, whether the header is known, and the share of values."""
+        found = [[is_value(text) for text in row.cells if text] for row in self.sample]
+        share = sum(map(sum, found)) / sum(map(len, found))
+        return 2 * sum(map(any, found)) >= len(found), self.named, share
+
+
+def _usual_width(sample: list[Row]) -> int:
+    return Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+
+
+def _known_names(row: Row, options: FitOptions) -> int:
+    asked = {key(name) for name in (options.time_column, options.duration_column) if name}
+    return sum(key(text) in asked or role_of(text)[0] is not None for text in row.cells)
+
+
+def _is_data(row: Row, width: int) -> bool:
+    """A title may hold a date, as in `Exported,2024-03-01`, but does not start with one."""
+    filled = [text for text in row.cells if text]
+    full = len(row.cells) >= width and not filled[0].startswith("#")
+    return is_value(filled[0]) or (full and any(map(is_value, filled)))
+
+
+def _layout(delimiter: str, sample: list[Row], options: FitOptions) -> Layout | None:
+    width = _usual_width(sample)
+    if width == 1 and delimiter != WHOLE_LINE:
+        return None
+    data = [_is_data(row, width) for row in sample]
+    if not any(data):
+        return None
+    starts = (k for k, row in enumerate(sample) if is_value(next(filter(None, row.cells))))
+    top = next(starts, len(sample))
+    above = [k for k in range(top) if not data[k] and any(data[k:]) and sum(data[:k]) <= 3]
+    wide = [k for k in above if _may_head(sample[k], sample[data.index(True, k)], width)]
+    known = {k: _known_names(sample[k], options) for k in wide}
+    if any(known.values()):
+        place = max(reversed(wide), key=known.__getitem__)
+        return Layout(delimiter, sample[place], True, sample[place + 1 :])
+    first = data.index(True)
+    header = next((sample[k] for k in reversed(wide) if k < first), None)
+    return Layout(delimiter, header, False, sample[first:])
+
+
+def _may_head(row: Row, first: Row, width: int) -> bool:
+    """Whether a row has enough names for the first row of data."""
+    filled = max(k for k, text in enumerate(first.cells, 1) if text)
+    return len(row.cells) >= min(filled, width) and sum(map(bool, row.cells)) >= min(filled, 2)
+
+
+def _sample(head: str, delimiter: str) -> list[Row]:
+    """The first rows, as far as they can be read."""
+    found: list[Row] = []
+    with suppress(InvalidRequest):
+        for row in islice(rows(head, delimiter), _SAMPLE_ROWS):
+            found.append(row)
+    return found
+
+
+def _one_column_or_two(split: Layout, whole: Layout, options: FitOptions) -> Layout:
+    """Rows such as `12,5` are one number or two."""
+    if options.decimal:
+        return whole if options.decimal == "comma" else split
+    if split.header or (options.duration_column or "none") != "none":
+        return split
+    if whole.named or any(len(row.cells) == 1 for row in split.sample):
+        return whole
+    line, (text,) = whole.sample[0]
+    raise refuse(
+        f"Line {line}: {quoted(text)} may be one value with a decimal comma, or two columns. Set "
+        "`decimal` to `comma` or `point`."
+    )
+
+
+def find_layout(text: str, options: FitOptions) -> Layout:
+    head = text[:_SAMPLE_CHARACTERS]
+    declared = re.match(r'"?sep=([\t;,|])"?\n', head, re.IGNORECASE)
+    found = {
+        delimiter: layout
+        for delimiter in ([declared[1], WHOLE_LINE] if declared else _DELIMITERS)
+        if (sample := _sample(head, delimiter)) and (layout := _layout(delimiter, sample, options))
+    }
+    if not found:
+        raise _nothing_to_read(head)
+    best = max(found.values(), key=lambda layout: layout.merit)
+    split, whole = found.get(","), found.get(WHOLE_LINE)
+    if split and whole and best in (split, whole) and whole.merit[2] == 1 and not declared:
+        return split if split.named else _one_column_or_two(split, whole, options)
+    return best
+
+
+def _nothing_to_read(head: str) -> InvalidRequest:
+    sample = _sample(head, WHOLE_LINE)
+    if not sample:
+        return refuse("The log is empty. Send one row for each job, with its arrival time.")
+    line, (text,) = sample[min(1, len(sample) - 1)]
+    return refuse(
+        f"No row holds a time or a number: line {line} is {quoted(text)}. Send CSV or plain text "
+        "with one row for each job, and times such as 2024-03-01 14:05:09 or 12.5."
+    )

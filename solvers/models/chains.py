@@ -1,0 +1,155 @@
+"""Chains from their specs."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from solvers.chains.chain import Chain, Level
+from solvers.linalg.matrices import Array, Matrix, nonzeros, row_sums, scaled, zeros
+from solvers.models.arrays import (
+    ROUNDING,
+    Block,
+    faultless_rows,
+    listed,
+    matrix,
+    nonnegative,
+    order_of,
+    refuse,
+    transition_rows,
+)
+from solvers.specs.base import is_list_of_matrices
+from solvers.specs.chains import ChainSpec, Gim1, LevelDependent, Mg1, Qbd
+
+
+def _level(downs: list[Block], local: Block, ups: list[Block], discrete: bool) -> Level:
+    (within, *moves), _ = transition_rows([local, *downs, *ups], discrete)
+    return Level(tuple(moves[: len(downs)]), within, tuple(moves[len(downs) :]))
+
+
+def _trimmed(blocks: tuple[Matrix, ...]) -> tuple[Matrix, ...]:
+    while len(blocks) > 1 and not nonzeros(blocks[-1]):
+        blocks = blocks[:-1]
+    return blocks
+
+
+def repeating_level(spec: Qbd | Mg1 | Gim1) -> Level:
+    shape = (order_of(spec.local, "/model/local"),) * 2
+    downs = listed(spec.down, spec.kind == "gim1", "/model/down", shape)
+    ups = listed(spec.up, spec.kind == "mg1", "/model/up", shape)
+    return _level(downs, (spec.local, "/model/local", shape), ups, spec.time == "discrete")
+
+
+def shortest(level: Level) -> Level:
+    """The level without jumps of lengths that it never makes."""
+    downs, ups = _trimmed(level.downs), _trimmed(level.ups)
+    return Level(downs, level.local, ups)
+
+
+def _drop_to_boundary(block: Block, level: int, owed: Array, scale: Array) -> Matrix:
+    """The block from `level` to level 0, whose rows stand in for all drops that long or longer."""
+    values = nonnegative(matrix(block), block, scale)
+    sums = row_sums(values)
+    if (wrong := abs(sums - owed) > ROUNDING * scale).any():
+        row = int(wrong.argmax())
+        raise refuse(
+            block[1],
+            f"Row {row} sums to {sums[row]:.9g}, but must sum to {owed[row]:.9g} to complete that "
+            f"row of level {level}: it is off by {sums[row] - owed[row]:.6g}.",
+        )
+    return scaled(values, np.divide(owed, sums, out=np.zeros(len(sums)), where=sums > 0))
+
+
+def _with_boundary(spec: Qbd | Mg1 | Gim1) -> Chain:
+    tail, boundary, discrete = repeating_level(spec), spec.boundary, spec.time == "discrete"
+    if boundary is None:
+        raise refuse(
+            "/model/boundary", "`boundary` is required, except for the `matrices` analysis."
+        )
+    size = order_of(boundary.local, "/model/boundary/local")
+    ups = listed(boundary.up, spec.kind == "mg1", "/model/boundary/up", (size, tail.size))
+    head = [_level([], (boundary.local, "/model/boundary/local", (size, size)), ups, discrete)]
+    drops = listed(boundary.down, spec.kind == "gim1", "/model/boundary/down", (tail.size, size))
+    owed = np.cumsum([row_sums(down) for down in tail.downs[::-1]], axis=0)[::-1]
+    tail = shortest(tail)
+    if len(drops) < len(tail.downs):
+        raise refuse(
+            "/model/boundary/down",
+            f"Expected {len(tail.downs)} blocks, one for each length of drop, found {len(drops)}.",
+        )
+    for level, block in enumerate(drops, 1):
+        due = owed[level - 1] if level <= len(owed) else np.zeros(tail.size)
+        drop = _drop_to_boundary(block, level, due, tail.all_rates)
+        if level <= len(tail.downs):
+            head.append(Level((*tail.downs[: level - 1], drop), tail.local, tail.ups))
+    return Chain((shortest(head[0]), *head[1:]), tail, discrete)
+
+
+def _one_level(spec: LevelDependent, sizes: list[int], n: int) -> Level:
+    level, pointer, size, last = spec.levels[n], f"/model/levels/{n}", sizes[n], len(sizes) - 1
+    if (level.down is None) != (n == 0):
+        raise refuse(
+            f"{pointer}/down",
+            f"Level {n} needs a `down` block." if n else "Level 0 has no `down` block. Remove it.",
+        )
+    if level.up is None and n < last:
+        raise refuse(
+            f"{pointer}/up", f"Level {n} needs an `up` block. Only the last may go without."
+        )
+    downs = [(level.down, f"{pointer}/down", (size, sizes[n - 1]))] if level.down else []
+    jumps = (
+        listed(level.up, is_list_of_matrices(level.up), f"{pointer}/up", (0, 0)) if level.up else []
+    )
+    if n + len(jumps) > last and spec.levels[last].up is None:
+        raise refuse(
+            f"{pointer}/up",
+            f"A jump of {len(jumps)} from level {n} passes the last level, {last}. Add it to the "
+            "jump that ends there.",
+        )
+    ups = [(up, at, (size, sizes[min(n + k, last)])) for k, (up, at, _) in enumerate(jumps, 1)]
+    local = (level.local, f"{pointer}/local", (size, size))
+    return _level(downs, local, ups, spec.time == "discrete")
+
+
+def _like_levels(spec: LevelDependent, sizes: list[int], run: list[int]) -> list[Level]:
+    """Neighbours whose blocks should have the same shapes. Many are read at once if they can be."""
+    levels = spec.levels[run[0] : run[-1] + 1]
+    whole: list[Any] = [
+        (x.local, x.down, x.up) for x in levels if x.down and x.up and not is_list_of_matrices(x.up)
+    ]
+    if len(whole) == len(run) > 1:
+        below, size, above = sizes[run[0] - 1 : run[0] + 2]
+        shapes = (size, size), (size, below), (size, above)
+        if stacks := faultless_rows([*zip(*whole, strict=True)], shapes, spec.time == "discrete"):
+            return [Level((down,), local, (up,)) for local, down, up in zip(*stacks, strict=True)]
+    return [_one_level(spec, sizes, n) for n in run]
+
+
+def _by_levels(spec: LevelDependent) -> Chain:
+    sizes = [
+        order_of(level.local, f"/model/levels/{n}/local") for n, level in enumerate(spec.levels)
+    ]
+    last, discrete, padded = len(sizes) - 1, spec.time == "discrete", [0, *sizes, 0]
+    runs = groupby(range(len(sizes)), lambda n: padded[n : n + 3])
+    head = [level for _, run in runs for level in _like_levels(spec, sizes, list(run))]
+    if not head[-1].ups:
+        return Chain(tuple(head), None, discrete)
+    if not last or sizes[-1] != sizes[-2]:
+        raise refuse(
+            f"/model/levels/{last}",
+            f"Level {last} has `up`, so it repeats, and needs a square `down` block. Add one more "
+            "level of its size, or remove `up` to end the chain.",
+        )
+    return Chain(tuple(head), head[-1], discrete)
+
+
+def chain(spec: ChainSpec) -> Chain:
+    return _by_levels(spec) if isinstance(spec, LevelDependent) else _with_boundary(spec)
+
+
+def without_boundary(spec: Qbd | Mg1 | Gim1) -> Chain:
+    """For the `matrices` analysis: a chain with a stand-in for level 0."""
+    if spec.boundary:
+        return _with_boundary(spec)
+    tail = shortest(repeating_level(spec))
+    return Chain((Level((), zeros((1, 1)), ()),), tail, spec.time == "discrete")

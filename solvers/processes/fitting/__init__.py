@@ -1,1 +1,0 @@
-"""From the times in a log to arrival processes and phase-type laws."""

@@ -1,0 +1,1 @@
+"""Answers that compute a measure when it is asked for, and their JSON views."""
