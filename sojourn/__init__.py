@@ -1,0 +1,1 @@
+"""Sojourn from Python."""
