@@ -4,20 +4,22 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from solvers.analyses.question import Question, extent_of
+from solvers.analyses.options import warn_of_unused
+from solvers.analyses.question import Intent, Question, extent_of
 from solvers.chains.chain import Chain
 from solvers.chains.fundamental.choice import Choices, Repeating
 from solvers.chains.fundamental.conversion import Matrices
 from solvers.chains.fundamental.lattice import Walk, first_row, lattice_method
 from solvers.chains.solution import Report
 from solvers.context import check_size, limits, warn, warn_of_error
+from solvers.engines.matrix_analytic import no_chain, system_of
 from solvers.errors import TooLarge, Unsupported, not_applicable
 from solvers.linalg.lowrank import nonzero_columns
 from solvers.linalg.matrices import Matrix, dense, entries, identity, nonzeros
 from solvers.models import chains as chain_models
-from solvers.models import queues as queue_models
+from solvers.models.queues import model_of
 from solvers.queues.system import Extent, System
-from solvers.results import reporting
+from solvers.results import views
 from solvers.specs.analyses import MatricesAnalysis
 from solvers.specs.base import SparseMatrix
 from solvers.specs.chains import ChainSpec, LatticeWalk, LevelDependent
@@ -46,7 +48,7 @@ class FundamentalMatrices(Question):
         elif isinstance(model, ChainSpec):
             self._source = chain_models.without_boundary(model)
         else:
-            self._source = queue_models.system(model)
+            self._source = system_of(model_of(model)) or no_chain("matrices")
         if spec.method == "block_elimination":
             raise not_applicable(spec.method, "it solves for the stationary vector, not for G or R")
 
@@ -97,18 +99,23 @@ class FundamentalMatrices(Question):
             if numbers <= limits().result_numbers:
                 wanted.append(name)
             elif self._spec.which or not wanted:
-                reporting.check_result_size(
+                views.check_result_size(
                     numbers, f"Leave {name} out of `which`, or use fewer phases."
                 )
             else:
                 warn(f"{name} is left out: it would pass the limit on the size of a result.")
         return wanted
 
-    def plan(self) -> tuple[float | None, str]:
+    def plan(self) -> Intent:
         self._wanted()
-        return self._repeating.drift.load, self._repeating.pick(self._choices).method
+        return Intent(self._repeating.drift.load, self._repeating.pick(self._choices).method)
 
     def answer(self) -> MatricesResult:
+        found = self.arrays()
+        names = [name for name in "GRU" if getattr(found, name) is not None]
+        return found.model_copy(update={name: _spelled(getattr(found, name)) for name in names})
+
+    def arrays(self) -> MatricesResult:
         repeating, wanted = self._repeating, self._wanted()
         passage, unknown = repeating.solve(repeating.pick(self._choices), self._choices)
         if passage.error > 1e-12:
@@ -123,8 +130,9 @@ class FundamentalMatrices(Question):
             matrix = {"G": found.g, "R": found.r, "U": found.u}[name]()
             if name == "U" and self._chain.discrete:
                 matrix = matrix + identity(matrix.shape[0])
-            fields[name] = _spelled(matrix)
-        diagnostics = reporting.diagnostics(
+            fields[name] = matrix
+        warn_of_unused(self._choices, passage.method)
+        diagnostics = views.diagnostics(
             Report(passage.method, passage.iterations, passage.residual)
         )
         return MatricesResult.model_construct(kind="matrices", diagnostics=diagnostics, **fields)
@@ -134,6 +142,7 @@ class WalkRow(Question):
     def __init__(self, model: LatticeWalk, spec: MatricesAnalysis) -> None:
         self._walk, self._size = Walk(**vars(model.rates)), model.size
         self._method = lattice_method(spec.method)
+        warn_of_unused(Choices(dual=spec.dual), self._method)
         if set(spec.which or "R") != {"R"}:
             raise Unsupported("A lattice walk has only R̂. Leave `which` out.", "/analysis/which")
 
@@ -147,12 +156,13 @@ class WalkRow(Question):
             )
         return Extent(self._size, 1, False, seconds)
 
-    def plan(self) -> tuple[float | None, str]:
+    def plan(self) -> Intent:
         falling = self._walk.down + self._walk.right_down
-        return (self._walk.up + self._walk.right_up) / falling if falling else None, self._method
+        rising = self._walk.up + self._walk.right_up
+        return Intent(rising / falling if falling else None, self._method)
 
     def answer(self) -> MatricesResult:
         row, report = first_row(self._walk, self._size, self._method)
         return MatricesResult(
-            kind="matrices", first_row=row.tolist(), diagnostics=reporting.diagnostics(report)
+            kind="matrices", first_row=row.tolist(), diagnostics=views.diagnostics(report)
         )

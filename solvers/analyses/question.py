@@ -1,10 +1,21 @@
 """What every analysis offers, once its specs have become arrays."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 from solvers.chains.chain import Chain
 from solvers.queues.system import Extent
 from solvers.specs.results import Result
+
+
+@dataclass(frozen=True)
+class Intent:
+    """The load, and how the answer would be found."""
+
+    load: float | None
+    method: str
+    engine: str = "matrix_analytic"
+    exact: bool = True
 
 
 class Question(ABC):
@@ -15,11 +26,15 @@ class Question(ABC):
         """The size and a rough cost, without building a queue's chain."""
 
     @abstractmethod
-    def plan(self) -> tuple[float | None, str]:
-        """The load and the method. Raises what `answer` would, as far as that shows beforehand."""
+    def plan(self) -> Intent:
+        """Raises what `answer` would, as far as that shows beforehand."""
 
     @abstractmethod
     def answer(self) -> Result: ...
+
+    def arrays(self) -> Result:
+        """The answer, with any matrices left as numpy or scipy has them."""
+        return self.answer()
 
 
 def extent_of(chain: Chain) -> Extent:

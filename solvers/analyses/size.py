@@ -4,28 +4,24 @@ from collections.abc import Iterator
 from itertools import pairwise
 from math import ceil, floor, isqrt
 
-import numpy as np
-
+from solvers.analyses.targets import (
+    distance,
+    no_value,
+    shortfall,
+    warn_of_doubts,
+    warn_of_leavers,
+    warn_of_percents,
+)
 from solvers.analyses.varying import Varying, combined
-from solvers.context import report_progress, warn
-from solvers.errors import Infeasible, SojournError, TooLarge
+from solvers.context import report_progress
 from solvers.models.arrays import refuse
 from solvers.queues.system import Extent
-from solvers.specs.analyses import SizeAnalysis, Target
+from solvers.specs.analyses import SizeAnalysis
 from solvers.specs.request import Model
-from solvers.specs.results import Closest, SizeResult, Trial
+from solvers.specs.results import SizeResult, Trial
 
 _RELATIVE = 1e-9
 _WINDOW_PROBES = 12
-
-
-def _shortfall(target: Target, measure: float | None) -> float:
-    """By what share of the bound the measure misses; zero if it meets it."""
-    if measure is None:
-        return np.inf
-    gaps = [(measure - target.at_most, target.at_most)] if target.at_most is not None else []
-    gaps += [(target.at_least - measure, target.at_least)] if target.at_least is not None else []
-    return max(0.0, *(gap / (abs(bound) or 1.0) for gap, bound in gaps))
 
 
 class Size(Varying):
@@ -43,6 +39,8 @@ class Size(Varying):
                 f"The range holds no {'whole ' * self._whole}number. Give [low, high].",
             )
         self._tried: dict[float, Trial] = {}
+        self._remarks: list[str] = []
+        warn_of_percents(spec.targets)
 
     def extent(self) -> Extent:
         return self._extent(40)
@@ -51,10 +49,15 @@ class Size(Varying):
         if value not in self._tried:
             reading = self._read([value])
             pairs = zip(self._spec.targets, reading.measures or (), strict=False)
-            met = not reading.error and not any(_shortfall(*pair) for pair in pairs)
+            met = not reading.error and not any(shortfall(*pair) for pair in pairs)
             self._tried[value] = Trial(
-                value=value, met=met, measures=reading.measures, error=reading.error
+                value=value,
+                met=met,
+                measures=reading.measures,
+                margins=reading.margins,
+                error=reading.error,
             )
+            self._remarks = reading.diagnostics.warnings if reading.diagnostics else self._remarks
             report_progress(len(self._tried) / (len(self._tried) + 8))
         return self._tried[value]
 
@@ -65,12 +68,9 @@ class Size(Varying):
             measure = trial.measures[k] if trial.measures else None
             if measure is None:
                 missed |= {(k, True), (k, False)}
-            elif _shortfall(target, measure):
+            elif shortfall(target, measure):
                 missed.add((k, target.at_most is not None and measure > target.at_most))
         return missed
-
-    def _distance(self, trial: Trial) -> float:
-        return max(map(_shortfall, self._spec.targets, trial.measures or ()), default=np.inf)
 
     def _rungs(self) -> Iterator[float]:
         low, high = self._low, self._high
@@ -142,7 +142,9 @@ class Size(Varying):
                     and (hit := self._window(one.value, other.value)) is not None
                 ):
                     return hit
-            if trial.error or self._distance(trial) < min(map(self._distance, (low, high))):
+            if trial.error or distance(self._spec, trial) < min(
+                distance(self._spec, end) for end in (low, high)
+            ):
                 gaps += [pair for pair in halves if differ(*pair)]
         return None
 
@@ -161,7 +163,7 @@ class Size(Varying):
                     break
             previous = value
         if (hit := self._beside_failures()) is None:
-            raise self._no_value()
+            raise no_value(self._spec, self._in_order(), self._remarks)
         return hit
 
     def _search(self) -> float:
@@ -175,75 +177,17 @@ class Size(Varying):
             hit = max(hit, value)
         return hit
 
-    def _no_value(self) -> SojournError:
-        trials = self._in_order()
-        solved, path, last = [t for t in trials if t.measures], self._spec.path, trials[-1].error
-        if not solved:
-            assert last is not None
-            kind = next(k for k in SojournError.__subclasses__() if k.code == last.code)
-            errors = [(error.pointer, error.detail) for error in last.errors or ()]
-            detail = f"No value of {path} gives a result. At {trials[-1].value:g}: {last.detail}"
-            return (
-                Infeasible(detail)
-                if last.code == "unstable"
-                else kind(detail, errors=errors, limit=last.limit)
-            )
-        best = min(solved, key=self._distance)
-        facts = Closest(value=best.value, measures=best.measures or [])
-        reached = ", ".join(
-            f"{target.measure} is {'null' if measure is None else format(measure, '.6g')}"
-            for target, measure in zip(self._spec.targets, best.measures or (), strict=True)
-        )
-        closest = f"The closest is {best.value:g}, where {reached}."
-        ends = np.array([trial.measures for trial in solved[-2:]], dtype=float)
-        flat = len(solved) > 2 and np.allclose(ends[0], ends[-1], rtol=1e-9, atol=0)
-        if last and last.code == "too_large" and not flat:
-            return TooLarge(
-                f"No value of {path} up to {solved[-1].value:g} meets the targets. {closest} "
-                f"Beyond: {last.detail}",
-                best=facts,
-                limit=last.limit,
-            )
-        return Infeasible(
-            f"No value of {path} in the range meets the targets. {closest} Widen `range` or relax "
-            "a target.",
-            best=facts,
-        )
-
-    def _warn_of_doubts(self, tried: list[Trial], value: float) -> None:
-        smallest = self._spec.goal == "smallest"
-        if value == (self._low if smallest else self._high) and not (
-            self._whole and smallest and value <= 1
-        ):
-            warn(
-                f"The targets still hold at the {'low' if smallest else 'high'} end of `range`, so "
-                f"the {self._spec.goal} value may lie beyond it. Widen `range`, or check `goal`."
-            )
-        for k, target in enumerate(self._spec.targets):
-            series = np.array([t.measures[k] for t in tried if t.measures], dtype=float)
-            steps = np.diff(series) / np.maximum(abs(series[1:]), 1e-300)
-            if (steps > 1e-7).any() and (steps < -1e-7).any():
-                warn(
-                    f"{target.measure} is not monotone over the values tried, so a better value "
-                    "may lie between them."
-                )
-        for one, other in pairwise(tried):
-            answer, beyond = (other, one) if smallest else (one, other)
-            error = beyond.error if answer.value == value else None
-            if error and error.code in ("too_large", "not_converged"):
-                warn(
-                    f"The value next to the answer could not be solved ({error.code}), and may "
-                    "meet the targets too."
-                )
-
     def answer(self) -> SizeResult:
         value = self._search()
-        result = self._solved([value], self._analysis)
-        tried = self._in_order()
-        self._warn_of_doubts(tried, value)
-        diagnostics = combined([result.diagnostics], "").model_copy(
-            update={"iterations": len(tried)}
-        )
+        result, tried = self._solved([value], None), self._in_order()
+        warn_of_doubts(self._spec, tried, value, self._whole)
+        warn_of_leavers(self._spec.targets, result)
+        margins = {f"/result{p}": m for p, m in (result.diagnostics.margins or {}).items()}
+        diagnostics = combined([result.diagnostics], "", margins)
         return SizeResult.model_construct(
-            kind="size", value=value, result=result, tried=tried, diagnostics=diagnostics
+            kind="size",
+            value=value,
+            result=result,
+            tried=tried,
+            diagnostics=diagnostics.model_copy(update={"iterations": len(tried)}),
         )

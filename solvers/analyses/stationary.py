@@ -1,34 +1,29 @@
 """The `stationary` analysis."""
 
-from typing import Any
-
 import numpy as np
 
-from solvers.analyses.question import Question, extent_of
+from solvers.analyses.options import Only, listing_of, warn_of_times, warn_of_unused
+from solvers.analyses.question import Intent, Question, extent_of
 from solvers.chains.fundamental.choice import Choices
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Solution
 from solvers.chains.steady.stationary import Stationary
 from solvers.context import warn
+from solvers.engines.choice import choose
+from solvers.engines.engine import Query
 from solvers.linalg.matrices import Array
-from solvers.models import chains as chain_models
-from solvers.models import queues as queue_models
-from solvers.queues.system import Extent, Measures
-from solvers.results import reporting
+from solvers.models.chains import chain
+from solvers.models.queues import model_of
+from solvers.queues.system import Extent
+from solvers.results import views
 from solvers.specs.analyses import StationaryAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import SystemSpec
-from solvers.specs.results import (
-    ChainResult,
-    PriorityResult,
-    QueueMeasures,
-    QueueResult,
-    TwoQueueResult,
-)
+from solvers.specs.results import ChainResult, PointResult
 
 
-def _choices(spec: StationaryAnalysis) -> Choices:
-    return Choices(spec.method, spec.dual, spec.route)
+def _query(spec: StationaryAnalysis, only: Only) -> Query:
+    return Query(Choices(spec.method, spec.dual, spec.route), listing_of(spec, only))
 
 
 def _masses(vectors: Array) -> Array:
@@ -36,33 +31,36 @@ def _masses(vectors: Array) -> Array:
 
 
 class ChainSteadyState(Question):
-    def __init__(self, model: ChainSpec, spec: StationaryAnalysis) -> None:
-        self._chain, self._spec = chain_models.chain(model), spec
+    def __init__(self, model: ChainSpec, spec: StationaryAnalysis, only: Only = None) -> None:
+        self._chain, self._spec, self._query = chain(model), spec, _query(spec, only)
         self._width = extent_of(self._chain).phases if spec.vectors else 1
-        reporting.check_result_size((spec.levels or 0) * self._width)
+        views.check_result_size((spec.levels or 0) * self._width)
+        warn_of_times(spec, "a chain has no delays")
 
     def extent(self) -> Extent:
         return extent_of(self._chain)
 
-    def plan(self) -> tuple[float | None, str]:
-        stationary = Stationary(self._chain, _choices(self._spec))
+    def plan(self) -> Intent:
+        stationary = Stationary(self._chain, self._query.choices)
         stationary.require_stable()
-        return stationary.repeating.drift.load if stationary.repeating else None, stationary.method
+        repeating = stationary.repeating
+        return Intent(repeating.drift.load if repeating else None, stationary.method)
 
     def answer(self) -> ChainResult:
-        spec, stationary = self._spec, Stationary(self._chain, _choices(self._spec))
-        least = spec.levels or 0
-        solution = stationary.solve(least) if spec.vectors else stationary.solve(least, _masses)
-        level = reporting.count(solution.masses(), spec)
+        choices, listing, vectors = self._query.choices, self._query.listing, self._spec.vectors
+        stationary, least = Stationary(self._chain, choices), listing.levels or 0
+        solution = stationary.solve(least) if vectors else stationary.solve(least, _masses)
+        level = views.count(solution.masses(), listing)
+        warn_of_unused(choices, solution.report.method)
         return ChainResult.model_construct(
             kind="chain",
             level=level,
-            vectors=self._vectors(solution, len(level.distribution)) if spec.vectors else None,
-            diagnostics=reporting.diagnostics(solution.report),
+            vectors=self._vectors(solution, len(level.distribution)) if vectors else None,
+            diagnostics=views.diagnostics(solution.report),
         )
 
     def _vectors(self, solution: Solution, levels: int) -> list[list[float]]:
-        reporting.check_result_size(levels * self._width)
+        views.check_result_size(levels * self._width)
         vectors = [solution.vector(n).tolist() for n in range(min(levels, solution.listed))]
         if not solution.tail:
             return vectors + [[]] * (levels - len(vectors))
@@ -70,43 +68,26 @@ class ChainSteadyState(Question):
         return [*vectors, *later.listed(levels - len(vectors) + 1).head[1:].tolist()]
 
 
-class SystemSteadyState(Question):
-    def __init__(self, model: SystemSpec, spec: StationaryAnalysis) -> None:
-        self._system, self._spec, self._kind = queue_models.system(model), spec, model.kind
-        reporting.check_result_size(4 * (spec.levels or 0))
+class SteadyState(Question):
+    """Of a queueing model, by whichever engine is chosen for it."""
+
+    def __init__(self, model: SystemSpec, spec: StationaryAnalysis, only: Only = None) -> None:
+        self._model, self._query = model_of(model), _query(spec, only)
+        views.check_result_size(4 * (spec.levels or 0))
+        self._engine = choose(self._model, self._query)
+        if spec.vectors:
+            warn("`vectors` are given for chains only, not for queues.")
 
     def extent(self) -> Extent:
-        return self._system.extent()
+        return self._engine.extent()
 
-    def plan(self) -> tuple[float | None, str]:
-        self._system.require_stable()
-        return self._system.load(), self._system.method(_choices(self._spec))
+    def plan(self) -> Intent:
+        self._model.require_stable()
+        engine = self._engine
+        return Intent(self._model.load(), engine.method(), engine.name, engine.exact)
 
-    def _fields(self, measures: Measures) -> dict[str, Any]:
-        spec, found = self._spec, measures.at_arrival
-        return vars(measures) | {
-            "in_system": reporting.count(measures.in_system, spec),
-            "at_arrival": found and reporting.count(found, spec),
-            "wait": reporting.delay(measures.wait, spec),
-            "response": reporting.delay(measures.response, spec),
-        }
-
-    def answer(self) -> QueueResult | PriorityResult | TwoQueueResult:
-        if self._spec.vectors:
-            warn("`vectors` are given for chains only, not for queues.")
-        outcome = self._system.solve(_choices(self._spec), self._spec.levels or 0)
-        diagnostics = reporting.diagnostics(outcome.report)
-        if len(outcome.queues) == 1:
-            fields = self._fields(*outcome.queues.values())
-            return QueueResult(kind="queue", diagnostics=diagnostics, **fields)
-        one, other = (QueueMeasures(**self._fields(queue)) for queue in outcome.queues.values())
-        if "high" in outcome.queues:
-            return PriorityResult(kind="priority", diagnostics=diagnostics, high=one, low=other)
-        overflow = one.loss_probability if self._kind == "overflow_queue" else None
-        return TwoQueueResult(
-            kind="two_queues",
-            diagnostics=diagnostics,
-            first=one,
-            second=other,
-            overflow_probability=overflow,
-        )
+    def answer(self) -> PointResult:
+        self._model.require_stable()
+        answer = self._engine.solve()
+        warn_of_unused(self._query.choices, answer.report.method)
+        return answer.view(self._query.listing)

@@ -10,7 +10,7 @@ from solvers.analyses.varying import Varying, combined
 from solvers.context import check_size, report_progress, warn
 from solvers.models.arrays import refuse
 from solvers.queues.system import Extent
-from solvers.results.reporting import check_result_size
+from solvers.results.views import check_result_size
 from solvers.specs.analyses import SweepAnalysis
 from solvers.specs.request import Model
 from solvers.specs.results import Diagnostics, SweepPoint, SweepResult
@@ -45,16 +45,20 @@ class Sweep(Varying):
         return self._extent(len(self._part))
 
     def answer(self) -> SweepResult:
-        points, solves = [], []
+        points, solves, margins = [], [], {}
         for index in self._part:
             reading = self._read(values := self._values(index))
             points.append(SweepPoint(values=values, measures=reading.measures, error=reading.error))
             solves += [reading.diagnostics] if reading.diagnostics else []
+            for k, margin in enumerate(reading.margins or ()):
+                margins[f"/points/{index}/measures/{k}"] = margin
             report_progress(len(points) / len(self._part))
-        return self._result(points, solves)
+        return self._result(points, solves, margins)
 
-    def _result(self, points: list[SweepPoint], solves: Sequence[Diagnostics]) -> SweepResult:
-        diagnostics = combined(solves, self._spec.analysis.method)
+    def _result(
+        self, points: list[SweepPoint], solves: Sequence[Diagnostics], margins: dict[str, float]
+    ) -> SweepResult:
+        diagnostics = combined(solves, self._spec.analysis.method, margins)
         if len(points) == self.count and (
             failed := sum(point.error is not None for point in points)
         ):
@@ -80,4 +84,6 @@ class JoinedSweep(Sweep):
         solved = [
             part.diagnostics for part in self._parts if any(p.error is None for p in part.points)
         ]
-        return self._result([point for part in self._parts for point in part.points], solved)
+        points = [point for part in self._parts for point in part.points]
+        margins = {p: m for found in solved for p, m in (found.margins or {}).items()}
+        return self._result(points, solved, margins)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from solvers.analyses.question import Question, extent_of
+from solvers.analyses.options import Only, listing_of, warn_of_times
+from solvers.analyses.question import Intent, Question, extent_of
 from solvers.chains.chain import Chain
 from solvers.chains.counts import MOST_LISTED
 from solvers.chains.drift import drift_of
@@ -13,18 +15,21 @@ from solvers.chains.levels import Levels
 from solvers.chains.solution import Report, Solution
 from solvers.chains.transient.truncated import InitialState, Process
 from solvers.context import check_size, warn
+from solvers.engines.matrix_analytic import no_chain
 from solvers.engines.snapshots import Erlangized, Snapshot, exactly
 from solvers.errors import InvalidRequest, not_applicable
 from solvers.linalg.matrices import Array
 from solvers.models import chains as chain_models
-from solvers.models import queues as queue_models
 from solvers.models.arrays import refuse
 from solvers.models.marks import marked_chain, upward_moves
+from solvers.models.queues import queue_model
 from solvers.processes.delays import DelayLaw
-from solvers.queues.station import Station
-from solvers.queues.station_measures import arrival_outcomes, line_delays
+from solvers.queues.station.chain import Station
+from solvers.queues.station.cost import counted
+from solvers.queues.station.measures import arrival_outcomes, line_delays
+from solvers.queues.station.slotted import station_of
 from solvers.queues.system import Extent
-from solvers.results import reporting
+from solvers.results import views
 from solvers.specs.analyses import TransientAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import Queue
@@ -34,7 +39,7 @@ from solvers.specs.results import StartingState, TransientPoint, TransientResult
 def _queue_process(station: Station, count: str) -> Process:
     def built(build: Callable[[int], Chain]) -> Callable[[int], Chain]:
         def within_limits(levels: int) -> Chain:
-            station.counted(station.servers if station.endless else levels)
+            counted(station, station.servers if station.endless else levels)
             return build(max(levels - 1, 1))
 
         return within_limits
@@ -54,12 +59,17 @@ def _chain_process(model: ChainSpec, chain: Chain, spec: TransientAnalysis) -> P
 
 
 class Transient(Question):
-    def __init__(self, model: ChainSpec | Queue, spec: TransientAnalysis) -> None:
+    def __init__(
+        self, model: ChainSpec | Queue, spec: TransientAnalysis, only: Only = None
+    ) -> None:
+        self._listing = replace(listing_of(spec, only), only=None)
+        if not isinstance(model, Queue) or spec.count != "arrivals":
+            warn_of_times(spec, "only a queue's `arrivals` have a wait. Horizons go in `at`")
         self._spec, self._method = spec, "exact" if spec.method == "auto" else spec.method
         self._check_counting(isinstance(model, Queue))
         self._source: Chain | Station
         if isinstance(model, Queue):
-            self._source = queue_models.station(model)
+            self._source = station_of(queue_model(model)) or no_chain("transient")
             self._process, self._discrete = (
                 _queue_process(self._source, spec.count),
                 self._source.service.discrete,
@@ -99,10 +109,10 @@ class Transient(Question):
             )
 
     def _check_horizons(self) -> None:
-        counted = self._spec.count != "time"
+        whole = self._spec.count != "time"
         for k, horizon in enumerate(self._spec.at):
-            if (counted or self._discrete) and not (horizon.is_integer() and horizon >= counted):
-                unit = f"{self._spec.count} from 1" if counted else "slots from 0"
+            if (whole or self._discrete) and not (horizon.is_integer() and horizon >= whole):
+                unit = f"{self._spec.count} from 1" if whole else "slots from 0"
                 raise refuse(f"/analysis/at/{k}", f"This counts whole {unit}, but is {horizon:g}.")
 
     def _phases(self, level: int) -> int:
@@ -122,10 +132,10 @@ class Transient(Question):
             )
         check_size(top * self._phases(top), "states", "The chain up to the start", "Start lower.")
         runs = 1 if start.level is not None else (top + 1) * self._phases(top)
-        listed = self._spec.levels or (
+        listed = self._listing.levels or (
             1 if self._spec.at == [0] else min(top // 2 + 1, MOST_LISTED)
         )
-        reporting.check_result_size(runs * len(self._spec.at) * (listed + 10))
+        views.check_result_size(runs * len(self._spec.at) * (listed + 10))
         if start.level is None:
             return [
                 StartingState(level=n, phase=j)
@@ -150,7 +160,7 @@ class Transient(Question):
     def extent(self) -> Extent:
         source, levels = self._source, self._states[-1].level + 1
         phases = (
-            extent_of(source).phases if isinstance(source, Chain) else source.counted(levels)[0]
+            extent_of(source).phases if isinstance(source, Chain) else counted(source, levels)[0]
         )
         seconds = (
             1e-5
@@ -167,30 +177,32 @@ class Transient(Question):
         seconds += 2e-5 * max(self._spec.at) * (rate if self._spec.count == "time" else 5.0)
         return Extent(phases, levels, self._process.levels is not None, seconds)
 
-    def plan(self) -> tuple[float | None, str]:
+    def plan(self) -> Intent:
+        load = None
         if isinstance(self._source, Station):
-            return self._source.load(), self._method
-        with suppress(InvalidRequest):  # A chain needs no steady state to have a transient one.
-            return drift_of(self._source.tail).load if self._source.tail else None, self._method
-        return None, self._method
+            load = self._source.load()
+        elif self._source.tail:
+            with suppress(InvalidRequest):  # A chain needs no steady state to have a transient one.
+                load = drift_of(self._source.tail).load
+        return Intent(load, self._method, exact=self._method == "exact")
 
     def _wait(self, station: Station, row: Array, offsets: Array) -> DelayLaw:
         found = arrival_outcomes(
             station, Solution(row, offsets, None, Report("")), np.ones((1, station.arrivals.size))
         )
         if found.accepted > 1e-12:
-            return line_delays(station, found)[0]
+            return line_delays(station, found).wait
         warn("An arrival is sure to be turned away, so its wait is null.")
         return DelayLaw(None)
 
     def _points(self, horizon: float, snapshot: Snapshot) -> list[TransientPoint]:
         spec, source, points = self._spec, self._source, []
         for row, levels in zip(snapshot.rows, snapshot.levels(), strict=True):
-            count = reporting.count(Levels(levels[:, None]), spec)
+            count = views.count(Levels(levels[:, None]), self._listing)
             if isinstance(source, Chain):
                 points.append(TransientPoint(at=horizon, level=count))
             elif spec.count == "arrivals" and snapshot.offsets is not None:
-                wait = reporting.delay(self._wait(source, row, snapshot.offsets), spec)
+                wait = views.delay(self._wait(source, row, snapshot.offsets), self._listing)
                 points.append(TransientPoint(at=horizon, in_system=count, wait=wait))
             else:
                 points.append(TransientPoint(at=horizon, in_system=count))
@@ -202,7 +214,7 @@ class Transient(Question):
             sorted(set(self._spec.at)),
         )
         if self._method == "exact":
-            snapshots, report = exactly(self._process, starts, horizons, self._spec.levels)
+            snapshots, report = exactly(self._process, starts, horizons, self._listing.levels)
         else:
             cut = isinstance(self._source, Station) and not self._source.endless
             method = Erlangized(self._process, starts, self._discrete, cut)
@@ -214,6 +226,4 @@ class Transient(Question):
             TransientRun(start=state, points=[points[horizon][k] for horizon in self._spec.at])
             for k, state in enumerate(self._states)
         ]
-        return TransientResult(
-            kind="transient", runs=runs, diagnostics=reporting.diagnostics(report)
-        )
+        return TransientResult(kind="transient", runs=runs, diagnostics=views.diagnostics(report))

@@ -1,12 +1,14 @@
-"""What sweeps and sizing share: one model with some fields turned, measured at each setting."""
+"""What sweeps and sizing share: one model with some fields changed, measured at each setting."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from solvers.analyses.paths import Parameter, check_measures, measured, narrowed, varied
+from solvers.analyses.options import Only
 from solvers.analyses.point import point_question
-from solvers.analyses.question import Question
+from solvers.analyses.pointers.measures import check_measures, measured
+from solvers.analyses.pointers.parameters import Parameter, varied
+from solvers.analyses.question import Intent, Question
 from solvers.analyses.running import answered
 from solvers.context import warn
 from solvers.errors import SojournError, Unstable
@@ -25,6 +27,7 @@ class Reading:
     measures: list[float | None] | None
     diagnostics: Diagnostics | None
     error: Failure | None
+    margins: list[float] | None = None
 
 
 class Varying(Question):
@@ -42,12 +45,10 @@ class Varying(Question):
         self._parameters = [Parameter(model, path, pointer) for pointer, path in paths.items()]
         check_measures(model, analysis, measures)
         self._measures = list(measures.values())
-        self._narrow = narrowed(analysis, self._measures)
 
-    def _ask(self, values: Sequence[float], analysis: PointAnalysis) -> Question:
-        return point_question(
-            varied(self._model, analysis, self._parameters, values).model, analysis
-        )
+    def _ask(self, values: Sequence[float], only: Only) -> Question:
+        model = varied(self._model, self._analysis, self._parameters, values).model
+        return point_question(model, self._analysis, only)
 
     @cached_property
     def _typical(self) -> list[tuple[Question, Extent]]:
@@ -55,14 +56,14 @@ class Varying(Question):
         found = []
         for values in self._samples:
             try:
-                question = self._ask(values, self._narrow)
+                question = self._ask(values, self._measures)
                 found.append((question, question.extent()))
             except SojournError:
                 continue
         if found:
             return found
         try:
-            question = point_question(self._model, self._narrow)
+            question = point_question(self._model, self._analysis, self._measures)
             return [(question, question.extent())]
         except SojournError as error:
             error.errors = [
@@ -74,28 +75,29 @@ class Varying(Question):
         largest = max((extent for _, extent in self._typical), key=lambda extent: extent.seconds)
         return replace(largest, seconds=solves * (largest.seconds + 1e-3))
 
-    def plan(self) -> tuple[float | None, str]:
+    def plan(self) -> Intent:
         for question, _ in self._typical:
             try:
                 return question.plan()
             except Unstable as error:
                 load = error.facts["load"]
-        return load, self._analysis.method
+        return Intent(load, self._analysis.method)
 
-    def _solved(self, values: Sequence[float], analysis: PointAnalysis) -> Result:
-        return answered(lambda: self._ask(values, analysis))
+    def _solved(self, values: Sequence[float], only: Only) -> Result:
+        return answered(lambda: self._ask(values, only))
 
     def _read(self, values: Sequence[float]) -> Reading:
         try:
-            result = self._solved(values, self._narrow)
+            result = self._solved(values, self._measures)
         except SojournError as error:
             return Reading(None, None, Failure(**failure_fields(error)))
-        return Reading(
-            [measured(result, path) for path in self._measures], result.diagnostics, None
-        )
+        stated = result.diagnostics.margins
+        margins = [stated.get(path, 0.0) for path in self._measures] if stated else None
+        measures = [measured(result, path) for path in self._measures]
+        return Reading(measures, result.diagnostics, None, margins)
 
 
-def combined(parts: Sequence[Diagnostics], fallback: str) -> Diagnostics:
+def combined(parts: Sequence[Diagnostics], fallback: str, margins: dict[str, float]) -> Diagnostics:
     """The worst of several solves. Their warnings become those of the run."""
     for warning in list(dict.fromkeys(w for part in parts for w in part.warnings))[:_MOST_WARNINGS]:
         warn(warning)
@@ -106,6 +108,7 @@ def combined(parts: Sequence[Diagnostics], fallback: str) -> Diagnostics:
         residual=max((part.residual for part in parts), default=0.0),
         iterations=sum(part.iterations for part in parts),
         truncation_error=max((part.truncation_error for part in parts), default=0.0),
+        margins=margins or None,
         seconds=0.0,
         warnings=[],
     )

@@ -13,7 +13,7 @@ from solvers.chains.transient.truncated import InitialState, Process, never_mark
 from solvers.context import reserve, stage, warn
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
-from solvers.results.reporting import check_result_size
+from solvers.results.views import check_result_size
 from solvers.specs.analyses import STAGES
 
 _SHARED_CUT = 100.0

@@ -10,7 +10,7 @@ import numpy as np
 from solvers.context import report_progress
 from solvers.fitting.modulated import Modulated, fit_modulated
 from solvers.fitting.signature import Signature, measure
-from solvers.fitting.waits import PATIENT, expected_seconds, predicted_wait, station
+from solvers.fitting.waits import MOST_OPERATIONS, operations, predicted_wait, station
 from solvers.linalg.matrices import Array
 from solvers.specs import processes as specs
 
@@ -71,7 +71,7 @@ def _batches(instants: Array, rate: float, servers: int) -> Stream | None:
     shares = (np.bincount(sizes)[1:] / len(sizes)).tolist()
     trial = specs.Bursty(kind="bursty", rate=1.0, scv=2.0, batch_sizes=shares)
     two_phases = specs.Erlang(kind="erlang", phases=2, mean=1.0)
-    if expected_seconds(station(trial, two_phases, servers)) > PATIENT / 4:
+    if operations(station(trial, two_phases, servers)) > MOST_OPERATIONS / 4:
         return None
     return _stream(epochs, rate / float(sizes.mean()), shares)
 

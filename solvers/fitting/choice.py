@@ -10,22 +10,22 @@ from solvers.fitting.arrivals import Candidate, Stream, judged, modulated
 from solvers.fitting.modulated import fit_modulated, refined
 from solvers.fitting.service import Law
 from solvers.fitting.waits import (
-    PATIENT,
+    MOST_OPERATIONS,
     Replay,
-    expected_seconds,
+    operations,
     predicted_wait,
     root_mean_square,
     station,
 )
-from solvers.queues.servers import arrangements
+from solvers.queues.station.servers import arrangements
 
 _PHASE_BUDGET = 300
 """A service law has over two phases only while a level of the chain stays within this."""
 _MANY_SERVERS = 16
 """The budget is to hold for this many servers at least, since sizing will try more than the log."""
-_QUICK = 0.6
-_SECONDS = 6.0
-"""The estimated time for one solve of the contest, and for all of them."""
+_QUICK = 6e9
+_BUDGET = 6e10
+"""The operations allowed for one solve of the contest, and for all of them."""
 _PARAMETER_PRICE = 0.009
 _AGREES = log(1.25)
 _UNSOLVED = log(4.0)
@@ -68,7 +68,7 @@ class Contest:
         first = candidates[0]
         laws = self._affordable(first, max(self._servers, _MANY_SERVERS))
         queues = ((r, station(first.spec, laws[0].spec, r.servers)) for r in self._replays)
-        self._judging = [replay for replay, queue in queues if expected_seconds(queue) <= _QUICK]
+        self._judging = [replay for replay, queue in queues if operations(queue) <= _QUICK]
         self._enter(first, laws[0])
         for law in _rivals(laws):
             if self._open(_AGREES, 0.25):
@@ -83,14 +83,14 @@ class Contest:
         return self.best
 
     def _open(self, error: float, share: float = 1.0) -> bool:
-        """Whether the best is off by more than `error`, with that share of the time not used up."""
-        return self.best.worst > error and self._spent < share * _SECONDS
+        """Whether the best is off by more than `error`, with that share of the budget unspent."""
+        return self.best.worst > error and self._spent < share * _BUDGET
 
     def _affordable(self, candidate: Candidate, servers: int) -> list[Law]:
         """The laws that keep the chain small. Two phases may pass the budget, if they solve."""
         two = next(law for law in self._laws if law.phases == 2)
         queue = station(candidate.spec, two.spec, self._replays[0].servers)
-        phases = 2 if expected_seconds(queue) <= PATIENT / 2 else 1
+        phases = 2 if operations(queue) <= MOST_OPERATIONS / 2 else 1
         size = queue.arrivals.size * len(queue.arrivals.batches) ** (1 / 3)
         return [
             law
@@ -113,7 +113,7 @@ class Contest:
         errors = {}
         for replay in self._judging:
             queue = station(candidate.spec, law.spec, replay.servers)
-            self._spent += min(expected_seconds(queue), PATIENT)
+            self._spent += min(operations(queue), MOST_OPERATIONS)
             if isinstance(wait := predicted_wait(queue), float):
                 errors[replay] = replay.error(wait)
         error = root_mean_square([errors.get(replay, _UNSOLVED) for replay in self._judging])

@@ -13,11 +13,12 @@ from solvers.errors import SojournError, TooLarge
 from solvers.fitting.replay import mean_wait
 from solvers.linalg.matrices import Array
 from solvers.models import processes as process_models
-from solvers.queues.station import Station
+from solvers.queues.station.chain import Station
+from solvers.queues.station.steady import SteadyStation
 from solvers.specs.processes import ArrivalProcess, Distribution
 
-PATIENT = 4.0
-"""The seconds allowed to one solve. They are estimated, so every machine makes the same choices."""
+MOST_OPERATIONS = 4e10
+"""Allowed to one solve. They are counted and not timed, so that speed changes no choice."""
 
 _NEGLIGIBLE = 0.01
 """A mean wait below this share of the mean duration is as good as none."""
@@ -81,28 +82,29 @@ def station(arrivals: ArrivalProcess, service: Distribution, servers: int) -> St
     )
 
 
-def expected_seconds(queue: Station) -> float:
-    """The solver's own estimate, with the blocks that batches add."""
+def operations(queue: Station) -> float:
+    system = SteadyStation(queue)
     try:
-        return queue.extent().seconds * (2 * len(queue.arrivals.batches) - 1)
+        system.extent()
     except TooLarge:
         return float("inf")
+    return system.operations()
 
 
 def _mean_wait(queue: Station) -> float:
     """With batches Newton's method goes first, because its cost is the easiest to foresee."""
     if len(queue.arrivals.batches) > 1:
         with suppress(SojournError):
-            return queue.solve(Choices("newton"), 0).queues["queue"].wait.mean or 0.0
-    return queue.solve(Choices(), 0).queues["queue"].wait.mean or 0.0
+            return SteadyStation(queue).solve(Choices("newton"), 0).measures.wait.mean or 0.0
+    return SteadyStation(queue).solve(Choices(), 0).measures.wait.mean or 0.0
 
 
 def predicted_wait(queue: Station) -> float | SojournError:
     """The mean wait that solving this queue gives, or the reason for having none."""
     try:
         with running():
-            queue.require_stable()
-            if expected_seconds(queue) > PATIENT:
+            SteadyStation(queue).require_stable()
+            if operations(queue) > MOST_OPERATIONS:
                 return TooLarge("The model is too large to solve quickly.")
             return guarded(lambda: _mean_wait(queue))
     except SojournError as error:

@@ -108,14 +108,16 @@ def _from_blocks(
 
 
 def _merged(spec: specs.Superposition, pointer: str) -> Arrivals:
-    streams = [arrivals(s, f"{pointer}/streams/{k}") for k, s in enumerate(spec.streams)]
+    streams, remedy = list[Arrivals](), "Merge fewer streams."
+    for k, part in enumerate(spec.streams):
+        streams.append(arrivals(part, f"{pointer}/streams/{k}"))
+        check_size(prod(s.size for s in streams), "phases", "The superposition", remedy)
     for k, stream in enumerate(streams):
         if stream.discrete != streams[0].discrete:
             raise refuse(
                 f"{pointer}/streams/{k}", "The streams must be all continuous or all discrete."
             )
-    phases, remedy = prod(s.size for s in streams), "Merge fewer streams."
-    check_size(phases, "phases", "The superposition", remedy)
+    phases = prod(s.size for s in streams)
     filled = prod if streams[0].discrete else sum
     reserve(
         8 * phases * filled(s.size * len(s.batches) for s in streams if s.size > 1),

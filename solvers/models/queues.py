@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from solvers.context import warn
 from solvers.errors import Unsupported
+from solvers.linalg.graphs import reachable
+from solvers.linalg.matrices import total
 from solvers.models.arrays import refuse
 from solvers.models.processes import (
     arrivals,
@@ -16,14 +19,19 @@ from solvers.queues.feedback import Feedback
 from solvers.queues.longest import Longest
 from solvers.queues.overflow import Overflow
 from solvers.queues.priority import Priority
-from solvers.queues.slotted import Slotted
+from solvers.queues.queue import QueueModel
 from solvers.queues.state_dependent import StateDependent
-from solvers.queues.station import Station
-from solvers.queues.system import System
+from solvers.queues.system import Model
 from solvers.specs import queues as specs
 
 
-def station(spec: specs.Queue) -> Station:
+def _blocks(spec: specs.Queue | specs.StateDependentQueue) -> bool:
+    if spec.when_full == "block" and spec.capacity is None:
+        warn("`when_full` had no effect: without `capacity` the queue is never full.")
+    return spec.when_full == "block" and spec.capacity is not None
+
+
+def queue_model(spec: specs.Queue) -> QueueModel:
     process = arrivals(spec.arrivals, "/model/arrivals")
     service = distribution(spec.service, "/model/service").pruned()
     if process.discrete != service.discrete:
@@ -33,10 +41,10 @@ def station(spec: specs.Queue) -> Station:
             f"`{slotted}` is discrete and `{other}` is continuous. Make both discrete, for a "
             "slotted queue, or both continuous.",
         )
-    blocks = spec.when_full == "block" and spec.capacity is not None
+    blocks = _blocks(spec)
     if not process.discrete:
-        patience = float(distribution(spec.patience, "").exits[0]) if spec.patience else 0.0
-        return Station(process, service, spec.servers, spec.capacity, blocks, patience)
+        patience = distribution(spec.patience, "/model/patience") if spec.patience else None
+        return QueueModel(process, service, spec.servers, spec.capacity, blocks, patience)
     for name, used in (
         ("servers", spec.servers > 1),
         ("when_full", blocks),
@@ -48,7 +56,7 @@ def station(spec: specs.Queue) -> Station:
                 "for those.",
                 f"/model/{name}",
             )
-    return Slotted(process, service, 1, spec.capacity)
+    return QueueModel(process, service, 1, spec.capacity)
 
 
 def _state_dependent(spec: specs.StateDependentQueue) -> StateDependent:
@@ -62,9 +70,15 @@ def _state_dependent(spec: specs.StateDependentQueue) -> StateDependent:
                 f"This law has {gap.size} phases and the first has {gaps[0].size}. All need one "
                 "size.",
             )
-    blocks = spec.when_full == "block"
+    # A gap that one law starts goes on under another, so a phase is used if any leads to it.
+    started = np.any([gap.initial > 0 for gap in gaps], axis=0)
+    used = np.flatnonzero(reachable(total(gap.moves for gap in gaps), started))
     return StateDependent(
-        tuple(gaps), np.array(spec.service_rates), spec.servers, spec.capacity, blocks
+        tuple(gap.on(used) for gap in gaps),
+        np.array(spec.service_rates),
+        spec.servers,
+        spec.capacity,
+        _blocks(spec),
     )
 
 
@@ -72,10 +86,10 @@ def _service(spec: specs.SystemSpec, name: str) -> PhaseType:
     return continuous_law(getattr(spec, name), f"/model/{name}").pruned()
 
 
-def system(spec: specs.SystemSpec) -> System:
+def model_of(spec: specs.SystemSpec) -> Model:
     match spec:
         case specs.Queue():
-            return station(spec)
+            return queue_model(spec)
         case specs.StateDependentQueue():
             return _state_dependent(spec)
         case specs.PriorityQueue():

@@ -1,8 +1,8 @@
 """Markovian arrival processes, with or without batches."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from itertools import accumulate
 
 import numpy as np
@@ -33,6 +33,8 @@ class Arrivals:
     hidden: Matrix
     batches: tuple[Matrix, ...]
     discrete: bool = False
+    factors: tuple["Arrivals", ...] = ()
+    """Independent processes whose phases make up this one's, the last varying fastest."""
 
     @property
     def size(self) -> int:
@@ -51,6 +53,8 @@ class Arrivals:
     @cached_property
     def phases(self) -> Array:
         """The stationary vector."""
+        if self.factors:
+            return reduce(np.kron, (factor.phases for factor in self.factors))
         return stationary(self.hidden + self.at_least[0]) if self.size > 1 else np.ones(1)
 
     @cached_property
@@ -73,7 +77,7 @@ class Arrivals:
             law = np.convolve(law, np.append(0.0, sizes))
             for size in np.flatnonzero(law):
                 batches[size - 1] = batches[size - 1] + law[size] * batch
-        return Arrivals(self.hidden, tuple(batches), self.discrete)
+        return replace(self, batches=tuple(batches))
 
 
 def renewal(gap: PhaseType) -> Arrivals:
@@ -102,7 +106,8 @@ def superposed(first: Arrivals, second: Arrivals) -> Arrivals:
     if not first.discrete:
         hidden, left, right = side_by_side(first, second)
         sizes = range(max(len(left), len(right)))
-        return Arrivals(hidden, tuple(total(left[k : k + 1] + right[k : k + 1]) for k in sizes))
+        batches = tuple(total(left[k : k + 1] + right[k : k + 1]) for k in sizes)
+        return Arrivals(hidden, batches, factors=(first, second))
     one, other = (first.hidden, *first.batches), (second.hidden, *second.batches)
     blocks = [
         total(kron(one[i], other[k - i]) for i in range(len(one)) if 0 <= k - i < len(other))

@@ -9,10 +9,11 @@ import numpy as np
 from solvers.linalg.graphs import reachable
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array, Matrix, diagonal, submatrix
+from solvers.processes.law import Law
 
 
 @dataclass(frozen=True, eq=False)
-class PhaseType:
+class PhaseType(Law):
     """The time until a chain exits.
 
     `moves` holds rates between phases, or in discrete time the chances of each step, staying
@@ -44,7 +45,10 @@ class PhaseType:
 
     def pruned(self) -> "PhaseType":
         """The same law without the phases that it never visits."""
-        used = np.flatnonzero(reachable(self.moves, self.initial > 0))
+        return self.on(np.flatnonzero(reachable(self.moves, self.initial > 0)))
+
+    def on(self, used: Array) -> "PhaseType":
+        """The same law on these phases, which must hold all that it visits."""
         if len(used) == self.size:
             return self
         moves = submatrix(self.moves, used, used)

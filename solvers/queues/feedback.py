@@ -19,9 +19,13 @@ from solvers.linalg.matrices import diagonal
 from solvers.processes.arrivals import renewal
 from solvers.processes.phase_type import exponential
 from solvers.queues.lattice_models import LATTICE_METHODS, served_when_idle, with_enough_levels
+from solvers.queues.preempted import by_littles_law, not_in_service
 from solvers.queues.priority import cut_level
-from solvers.queues.station import Station
-from solvers.queues.system import Extent, Measures, Outcome, System, by_littles_law
+from solvers.queues.station.chain import Station
+from solvers.queues.station.steady import SteadyStation
+from solvers.queues.system import Extent, System
+from solvers.results.answers import TwoQueueAnswer
+from solvers.results.measures import Measures
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class Feedback(System):
     def _first(self) -> Measures:
         self.require_stable()
         queue = Station(renewal(exponential(self.arrival_rate)), exponential(self.first_rate))
-        return queue.solve(Choices(), 0).queues["queue"]
+        return SteadyStation(queue).solve(Choices(), 0).measures
 
     @cached_property
     def _cut(self) -> tuple[int, float]:
@@ -62,7 +66,7 @@ class Feedback(System):
     def method(self, choices: Choices) -> str:
         return choices.method if choices.method in LATTICE_METHODS else super().method(choices)
 
-    def solve(self, choices: Choices, least: int) -> Outcome:
+    def solve(self, choices: Choices, least: int) -> TwoQueueAnswer:
         first, back = self._first, self.first_rate * self.feedback
         if choices.method in LATTICE_METHODS:
             walk = Walk(self.arrival_rate, self.first_rate - back, right_down=back)
@@ -84,8 +88,9 @@ class Feedback(System):
         second = by_littles_law(
             "second",
             stages.weighted(np.ones(2)),
+            lambda: not_in_service(stages),
             stages.weighted(np.array([0.0, 1.0])).normalized(),
             self.arrival_rate * self.feedback,
             1.0 / self.second_rate,
         )
-        return Outcome(report, {"first": first, "second": second})
+        return TwoQueueAnswer(report, first, second)

@@ -5,6 +5,7 @@ only from a tie, so every drop lands alike, for unequal rates and finite room to
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from solvers.context import check_size, reserve
 from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array, diagonal, from_entries, identity
 from solvers.queues.lattice_models import LATTICE_METHODS, product, with_enough_levels
-from solvers.queues.system import Extent, Outcome, System, by_littles_law
+from solvers.queues.preempted import by_littles_law, not_in_service
+from solvers.queues.system import Extent, System
+from solvers.results.answers import TwoQueueAnswer
 
 _FIRST_GAP = 48
 _AT_EDGE = 1e-16
@@ -33,6 +36,13 @@ def _widened(gap: int, edge: float) -> int:
     if edge <= _AT_EDGE:
         return gap
     return int(gap / min(max(np.log(edge) / np.log(0.01 * _AT_EDGE), 0.25), 0.8))
+
+
+def _in_line(jobs: Levels, load: float, capacity: int | None) -> Levels:
+    """Flows balance, so the queue is served with n + 1 jobs `load` times as often as it has n."""
+    both = jobs.spread([np.array([[0.0, 1.0]]), np.array([[load, -load]])])
+    rows = np.maximum(both.head[: capacity and capacity + 1], 0.0)
+    return not_in_service(Levels(rows, None if capacity else both.tail))
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +183,7 @@ class Longest(System):
         longer = np.append(0.0, product(ones, reciprocal(np.append(0.0, row[:-1])))[:-1])
         return np.asarray(ties[:-1] + 0.5 * (product(ones, stages) + longer))
 
-    def solve(self, choices: Choices, least: int) -> Outcome:
+    def solve(self, choices: Choices, least: int) -> TwoQueueAnswer:
         self.require_stable()
         if choices.method in LATTICE_METHODS:
             count, report = with_enough_levels(
@@ -184,13 +194,14 @@ class Longest(System):
             counts, report = self._by_unlimited(least)
         else:
             counts, report = self._by_lumping(choices, least)
-        queues = {}
+        queues = []
         for name, jobs, rate, capacity in zip(
             ("first", "second"), counts, self.arrival_rates, self.capacities, strict=True
         ):
             lost = float(jobs.head[capacity, 0]) if capacity else 0.0
             taken = float(jobs.head[:capacity].sum()) if capacity else 1.0
-            queues[name] = by_littles_law(
-                name, jobs, jobs, rate * taken, 1.0 / self.service_rate, lost
+            line = partial(_in_line, jobs, rate / self.service_rate, capacity)
+            queues.append(
+                by_littles_law(name, jobs, line, jobs, rate * taken, 1.0 / self.service_rate, lost)
             )
-        return Outcome(report, queues)
+        return TwoQueueAnswer(report, queues[0], queues[1])

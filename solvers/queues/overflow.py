@@ -16,8 +16,10 @@ from solvers.context import check_size, reserve
 from solvers.linalg.matrices import Assembly, identity, kron
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import PhaseType
-from solvers.queues.station import Station
-from solvers.queues.system import Extent, Outcome, System
+from solvers.queues.station.chain import Station
+from solvers.queues.station.steady import SteadyStation
+from solvers.queues.system import Extent, System
+from solvers.results.answers import TwoQueueAnswer
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class Overflow(System):
     second_service: PhaseType
 
     @cached_property
-    def _second(self) -> Station:
+    def _second(self) -> SteadyStation:
         self.extent()
         arrivals, service, room = self.arrivals, self.first_service, self.first_capacity
         eye, stay = identity(arrivals.size), identity(service.size)
@@ -47,7 +49,7 @@ class Overflow(System):
             for n in range(max(room - size + 1, 0), room + 1):
                 spills[n + size - room - 1].add(corners[n], corners[room], block)
         overflow = Arrivals(hidden.build(), tuple(spill.build() for spill in spills))
-        return Station(overflow, self.second_service)
+        return SteadyStation(Station(overflow, self.second_service))
 
     def extent(self) -> Extent:
         inner = self.arrivals.size * self.first_service.size * self.second_service.size
@@ -69,12 +71,9 @@ class Overflow(System):
     def chain(self) -> Chain:
         return self._second.chain()
 
-    def solve(self, choices: Choices, least: int) -> Outcome:
+    def solve(self, choices: Choices, least: int) -> TwoQueueAnswer:
         self.require_stable()
-        first = Station(self.arrivals, self.first_service, 1, self.first_capacity)
+        station = Station(self.arrivals, self.first_service, 1, self.first_capacity)
         second = self._second.solve(choices, least)
-        queues = {
-            "first": first.solve(Choices(), least).queues["queue"],
-            "second": second.queues["queue"],
-        }
-        return Outcome(second.report, queues)
+        first = SteadyStation(station).solve(Choices(), least).measures
+        return TwoQueueAnswer(second.report, first, second.measures, first.loss_probability)

@@ -24,8 +24,12 @@ from solvers.linalg.matrices import Array, Assembly, Matrix, identity, kron
 from solvers.processes.arrivals import TwoClasses
 from solvers.processes.phase_type import PhaseType
 from solvers.queues.lattice_models import LATTICE_METHODS, served_when_idle, with_enough_levels
-from solvers.queues.station import Station
-from solvers.queues.system import Extent, Measures, Outcome, System, by_littles_law
+from solvers.queues.preempted import by_littles_law, not_in_service
+from solvers.queues.station.chain import Station
+from solvers.queues.station.steady import SteadyStation
+from solvers.queues.system import Extent, System
+from solvers.results.answers import PriorityAnswer
+from solvers.results.measures import Measures
 
 _REMEDY = "Use a smaller `high_capacity`, or fewer phases."
 
@@ -54,7 +58,7 @@ class Priority(System):
     @cached_property
     def _high(self) -> Measures:
         self.require_stable()
-        return self._high_queue.solve(Choices(), 0).queues["queue"]
+        return SteadyStation(self._high_queue).solve(Choices(), 0).measures
 
     @property
     def _low_load(self) -> float:
@@ -147,6 +151,7 @@ class Priority(System):
         return super().method(choices)
 
     def _low_counts(self, choices: Choices, least: int) -> tuple[Levels, Levels, Report]:
+        """The count without and with a high job present, and as arrivals find it."""
         if choices.method in LATTICE_METHODS:
             idle, rising = 1.0 - self.load(), (self._low_load, self._low_load)
             grid, report = with_enough_levels(
@@ -154,24 +159,31 @@ class Priority(System):
                 choices.method,
                 lambda row: served_when_idle(row, idle, rising),
             )
-            count = Levels(grid.sum(axis=1, keepdims=True))
-            return count, count, report
+            return Levels(grid), Levels(grid.sum(axis=1, keepdims=True)), report
         chain = self.chain()
-        # Two columns that add up to the mass: one in proportion to arrivals, and the rest.
+        # Columns that add up to the mass: by whether a high job is present, each split into a part
+        # in proportion to arrivals and the rest.
         share = chain.head[0].up_rates / chain.head[0].up_rates.max()
-        parts: Array = np.column_stack([share, 1.0 - share])
+        taken = np.arange(len(share)) >= self._inner
+        parts: Array = np.column_stack([s * t for t in (~taken, taken) for s in (share, 1 - share)])
         solution = Stationary(chain, choices).solve(least, lambda vectors: vectors @ parts)
-        at_arrival = solution.from_level(0).weighted(np.array([1.0, 0.0])).normalized()
+        levels = solution.from_level(0)
         return (
-            solution.masses(),
-            at_arrival,
+            levels.times(np.repeat(np.eye(2), 2, axis=0)),
+            levels.weighted(np.array([1.0, 0.0, 1.0, 0.0])).normalized(),
             replace(solution.report, truncation_error=self._cut[1]),
         )
 
-    def solve(self, choices: Choices, least: int) -> Outcome:
+    def solve(self, choices: Choices, least: int) -> PriorityAnswer:
         self.extent()
         self._require_low_stable(self._high.utilization)
-        in_system, at_arrival, report = self._low_counts(choices, least)
-        rate = self.arrivals.low_alone.rate
-        low = by_littles_law("low", in_system, at_arrival, rate, self.low_service.mean)
-        return Outcome(report, {"high": self._high, "low": low})
+        count, at_arrival, report = self._low_counts(choices, least)
+        low = by_littles_law(
+            "low",
+            count.weighted(np.ones(2)),
+            lambda: not_in_service(count),
+            at_arrival,
+            self.arrivals.low_alone.rate,
+            self.low_service.mean,
+        )
+        return PriorityAnswer(report, self._high, low)

@@ -7,7 +7,6 @@ import numpy as np
 
 from solvers.chains.chain import Chain, Level
 from solvers.chains.counts import mean_and_std
-from solvers.chains.drift import require_stable
 from solvers.chains.fundamental.choice import Choices
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Solution
@@ -18,8 +17,11 @@ from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array, identity, kron, zeros
 from solvers.processes.delays import DelayLaw
 from solvers.processes.phase_type import PhaseType, exponential
-from solvers.queues.system import Extent, Measures, Outcome, System
+from solvers.queues.queue import require_enough_servers
+from solvers.queues.system import Extent, System
 from solvers.queues.waiting import Departures, TaggedJob
+from solvers.results.answers import QueueAnswer
+from solvers.results.measures import Measures, beyond
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +72,11 @@ class StateDependent(System):
         )
 
     def load(self) -> float:
-        return float(1.0 / (self.gaps[-1].mean * self.servers * self.service_rates[-1]))
+        return float(1.0 / (self.gaps[-1].pruned().mean * self.servers * self.service_rates[-1]))
 
     def require_stable(self) -> None:
         if self.capacity is None:
-            least = int(min(self.load() * self.servers * (1.0 + 1e-12), 1e18)) + 1
-            remedy = f"Use at least {least:,} servers, or set `capacity`."
-            require_stable(self.load(), "The queue", remedy, least_servers=least)
+            require_enough_servers(self.load(), self.servers, "`capacity`")
 
     def _level(self, n: int) -> Level:
         gap, full = self._gap(n), n == self.capacity
@@ -100,7 +100,7 @@ class StateDependent(System):
     def method(self, choices: Choices) -> str:
         return "recurrence" if self._recurs(choices) else super().method(choices)
 
-    def solve(self, choices: Choices, least: int) -> Outcome:
+    def solve(self, choices: Choices, least: int) -> QueueAnswer:
         self.extent()
         self.require_stable()
         if self._recurs(choices) and self._order is not None:
@@ -108,7 +108,7 @@ class StateDependent(System):
             solution = recurrence(self._laws, self._order, self._leaving, when_full)
         else:
             solution = Stationary(self.chain(), choices).solve(least)
-        return Outcome(solution.report, {"queue": self._measures(solution)})
+        return QueueAnswer(solution.report, self._measures(solution))
 
     def _arriving(self, solution: Solution) -> Levels:
         """The rate of arrivals that find each number in the system."""
@@ -136,8 +136,9 @@ class StateDependent(System):
             line = TaggedJob(
                 positions.scaled(1 / accepted), immediate / accepted, departures, exponential(rate)
             )
-            wait, steady = line.delays()
-            response = steady if (self._rates[1:] == rate).all() else response
+            delays = line.delays()
+            wait = delays.wait
+            response = delays.response if (self._rates[1:] == rate).all() else response
         for name, delay in (("wait", wait), ("response", response)):
             if delay.std is None:
                 warn(
@@ -145,13 +146,14 @@ class StateDependent(System):
                     "by Little's law. Its spread, percentiles and CDF are null."
                 )
         return Measures(
-            float(busy / servers),
-            accepted,
-            lost / (lost + accepted),
-            waiting / accepted,
-            0.0,
-            in_system,
-            arriving.normalized(),
-            wait,
-            response,
+            utilization=float(busy / servers),
+            throughput=accepted,
+            loss_probability=lost / (lost + accepted),
+            wait_probability=waiting / accepted,
+            served_share=accepted / (lost + accepted),
+            in_system=in_system,
+            in_line=lambda: beyond(in_system, servers),
+            at_arrival=arriving.normalized,
+            wait=wait,
+            response=response,
         )

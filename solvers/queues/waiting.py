@@ -51,6 +51,16 @@ class Departures:
         return bool(self.finish.shape[1] == 1)
 
 
+@dataclass(frozen=True)
+class Delays:
+    """Of accepted jobs. If some leave, `served` is the share that does not, and waits so long."""
+
+    wait: DelayLaw
+    response: DelayLaw
+    served_wait: DelayLaw | None = None
+    served: float = 1.0
+
+
 def _trimmed(positions: Levels) -> Levels:
     mass = positions.sum().sum()
     if positions.tail and positions.tail.sum().sum() > _NEGLIGIBLE * mass:
@@ -78,10 +88,9 @@ class TaggedJob:
         self._mass = float(self._positions.sum().sum())
         self._simple = departures.renews and not patience
 
-    def delays(self) -> tuple[DelayLaw, DelayLaw]:
-        """The wait, and the whole time in the system."""
+    def delays(self) -> Delays:
         service, departures = self._service, self._departures
-        first, second, served, served_wait = self._occupancies()
+        (first, second), (served, served_wait, served_square) = self._occupancies
         second = 2.0 * second - service.discrete * first
         served += self._immediate
         mean = first + served * service.mean
@@ -93,18 +102,26 @@ class TaggedJob:
         rate = float(-departures.d0.diagonal().min()) + len(self._positions.head) * self._patience
         series = service.size if np.any(row_sums(service.moves)) else 0
         scale = 1.6 * (first / self._mass if self._mass else mean)
+        masses = (self._mass, 1.0, self._occupancies[1][0] / served)[: 2 + bool(self._patience)]
         transforms = Transforms(
-            self._survival_transforms, (self._mass, 1.0), scale, service.discrete, rate, series
+            self._survival_transforms, masses, scale, service.discrete, rate, series
         )
-        return (
-            TransformDelay(transforms, 0, first, spread(first, second)),
-            TransformDelay(transforms, 1, mean, spread(mean, square)),
-        )
+        wait = TransformDelay(transforms, 0, first, spread(first, second))
+        response = TransformDelay(transforms, 1, mean, spread(mean, square))
+        if not self._patience:
+            return Delays(wait, response)
+        mean = served_wait / served
+        of_served = TransformDelay(transforms, 2, mean, spread(mean, 2.0 * served_square / served))
+        return Delays(wait, response, of_served, served)
 
-    def _occupancies(self) -> tuple[float, float, float, float]:
-        """E[W] and E[W²]/2, then P(served) and E[W; served], over jobs that wait."""
+    @cached_property
+    def _occupancies(self) -> tuple[list[float], list[float]]:
+        """Over jobs that wait: E[W] and E[W²]/2; and E[Wᵏ; served]/k! for k = 0, 1, 2.
+
+        The last is found only with patience, which leaves no tail.
+        """
         head, tail, departures = self._positions.head, self._positions.tail, self._departures
-        flows, totals = np.zeros((2, head.shape[1])), np.zeros(2)
+        flows, totals = np.zeros((3, head.shape[1])), np.zeros(3)
         if tail:
             turnover = transpose(departures.turnover)
             pencil = Pencil([transpose(departures.d0), turnover])
@@ -127,10 +144,11 @@ class TaggedJob:
                     leaving = departures.exits + (ahead + 1) * self._patience
                     solver = transient_solver(departures.moves, leaving)
                 once = solver.left(head[ahead] + flows[0])
-                times = np.array([once, solver.left(once + flows[1])])
+                twice = solver.left(once + flows[1])
+                times = np.array([once, twice, solver.left(twice + flows[2])])
                 flows = times @ departures.turnover + ahead * self._patience * times
                 totals += times.sum(axis=1)
-        return float(totals[0]), float(totals[1]), float(flows[0].sum()), float(flows[1].sum())
+        return totals[:2].tolist(), flows.sum(axis=1).tolist()
 
     def _survival_transforms(self, points: Array) -> Array:
         discrete = self._service.discrete
@@ -141,6 +159,9 @@ class TaggedJob:
         wait = (self._mass - served) / (shifts + self._patience)
         own = self._service.initial @ self._own.solve(shifts, np.ones((self._service.size, 1)))
         rows = np.array([wait, wait + (served + self._immediate) * own])
+        if self._patience:
+            waited = self._occupancies[1][0]
+            return np.vstack([rows, (waited - served) / (shifts * (waited + self._immediate))])
         return rows * (1.0 + shifts) if discrete else rows
 
     @cached_property

@@ -41,7 +41,7 @@ class _Dual(_Solved):
     )
 
 
-class _Listing(Spec):
+class Listed(Spec):
     percentiles: list[Percentile] = about(
         "Which percentiles to give.", default=[50.0, 90.0, 95.0, 99.0], max_length=1000
     )
@@ -53,7 +53,7 @@ class _Listing(Spec):
     )
 
 
-class StationaryAnalysis(_Dual, _Listing):
+class StationaryAnalysis(_Dual, Listed):
     """The steady state."""
 
     kind: Literal["stationary"] = about(KIND)
@@ -94,7 +94,7 @@ class Start(Spec):
         return self
 
 
-class TransientAnalysis(_Solved, _Listing):
+class TransientAnalysis(_Solved, Listed):
     """The state after some time, or as some arrival or mark finds it."""
 
     kind: Literal["transient"] = about(KIND)

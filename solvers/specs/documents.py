@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MOST_FIELDS = 100
+"""Validation makes an error of each unknown field, at a hundred times the size of its text."""
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -33,6 +35,12 @@ def _depth(node: Any, allowed: int) -> int:
         return 0
     if isinstance(node, list) and isinstance(node[0], int | float):
         return 1
+    if isinstance(node, dict) and len(node) > _MOST_FIELDS:
+        raise InvalidRequest(
+            f"An object has {len(node):,} fields, the first of them {next(iter(node))[:40]!a}. No "
+            "part of a request has so many. See /docs for the fields.",
+            "",
+        )
     return 1 + max(
         _depth(child, allowed - 1) for child in (node.values() if isinstance(node, dict) else node)
     )

@@ -174,7 +174,9 @@ class Superposition(_Batched):
     """Independent streams merged into one."""
 
     kind: Literal["superposition"] = about(KIND)
-    streams: list["ArrivalProcess"] = about("The streams.", min_length=1, max_length=1000)
+    streams: list["ArrivalProcess"] = about(
+        "The streams.", min_length=1, max_length=1000, fail_fast=True
+    )
 
 
 ArrivalProcess = Annotated[

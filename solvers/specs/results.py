@@ -106,6 +106,13 @@ class QueueMeasures(Part):
     at_arrival: Count | None = about("The number that arriving batches find, lost ones included.")
     wait: Delay = about("The time until service starts, or until the job leaves.")
     response: Delay = about("The whole time in the system.")
+    served_wait: Delay | None = about("The wait of the jobs that are served.", default=None)
+    service_level: list[float] | None = about(
+        "For each of the analysis's `times`: the share of all offered jobs whose service starts "
+        "within it. A job that is lost or gives up is a miss.",
+        default=None,
+    )
+    in_line: Count | None = about("The number of jobs that wait.", default=None)
 
 
 class _Result(Part):
@@ -211,6 +218,7 @@ class Trial(Part):
     value: int | float = about("The value.")
     met: bool = about("Whether it met every target.")
     measures: list[float | None] | None = omitted("The measure of each target, unless it failed.")
+    margins: list[float] | None = omitted("The margin of each measure, if any has one.")
     error: Failure | None = omitted("Why the model has no result at this value.")
 
 
@@ -249,3 +257,5 @@ class Plan(Part):
         "The work offered over the work that can be done; null if undefined."
     )
     method: str = about("The method that would run.")
+    engine: str = about("The engine that would run it.", default="matrix_analytic")
+    exact: bool = about("False if the answer would be an approximation.", default=True)

@@ -1,7 +1,7 @@
 """The measures of a `Station`, read off the solution of its chain."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from solvers.linalg.gth import fundamental
 from solvers.linalg.matrices import Array, dense, identity, kron
 from solvers.processes.delays import DelayLaw
 from solvers.processes.matrix_exponential_delays import wait_and_response
-from solvers.queues.system import Measures
-from solvers.queues.waiting import TaggedJob
+from solvers.queues.station.chain import Station
+from solvers.queues.waiting import Delays, TaggedJob
+from solvers.results.measures import Measures, beyond
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,12 @@ class ArrivalOutcomes:
     def accepted(self) -> float:
         return self.immediate + self.waiting
 
+    @property
+    def offered(self) -> float:
+        return self.lost + self.accepted
 
-def _lower_phases(station: Any, solution: Solution) -> Array:
+
+def _lower_phases(station: Station, solution: Solution) -> Array:
     """For each level with a free server, the chances of each arrival phase."""
     levels, size = min(station.servers, solution.listed), station.arrivals.size
     widths = np.diff(solution.offsets[: levels + 1]) // size
@@ -41,7 +46,7 @@ def _lower_phases(station: Any, solution: Solution) -> Array:
     return np.add.reduceat(solution.states[: solution.offsets[levels]], starts).reshape(-1, size)
 
 
-def _upper(station: Any, solution: Solution) -> Levels:
+def _upper(station: Station, solution: Solution) -> Levels:
     """The levels with every server busy, as arrivals meet them."""
     if solution.listed <= station.servers:
         return Levels(np.zeros((1, station.arrivals.size * station.pool.size(station.servers))))
@@ -51,7 +56,7 @@ def _upper(station: Any, solution: Solution) -> Levels:
     return upper
 
 
-def arrival_outcomes(station: Any, solution: Solution, rates: Array) -> ArrivalOutcomes:
+def arrival_outcomes(station: Station, solution: Solution, rates: Array) -> ArrivalOutcomes:
     """`rates[k]` is, by arrival phase, the rate of jobs with k ahead of them in their batch."""
     solution, servers, pool = station.as_found(solution), station.servers, station.pool
     lower, eye = _lower_phases(station, solution), identity(pool.size(servers))
@@ -68,7 +73,7 @@ def arrival_outcomes(station: Any, solution: Solution, rates: Array) -> ArrivalO
     )
 
 
-def line_delays(station: Any, found: ArrivalOutcomes) -> tuple[DelayLaw, DelayLaw]:
+def line_delays(station: Station, found: ArrivalOutcomes) -> Delays:
     share = 1.0 / found.accepted
     positions, immediate = found.positions.scaled(share), found.immediate * share
     return TaggedJob(
@@ -76,17 +81,17 @@ def line_delays(station: Any, found: ArrivalOutcomes) -> tuple[DelayLaw, DelayLa
     ).delays()
 
 
-def _delays(station: Any, solution: Solution, found: ArrivalOutcomes) -> tuple[DelayLaw, DelayLaw]:
+def _delays(station: Station, solution: Solution, found: ArrivalOutcomes) -> Delays:
     """With single arrivals and a known R the wait is matrix-exponential, of the order of R.
 
     For its exponent see Horváth, Van Houdt and Telek's commuting matrices of the MAP/MAP/1 queue.
     """
     tail, departures, service = solution.tail, station.departures, station.service
     immediate = found.immediate / found.accepted
-    if tail and solution.report.method == "recurrence":
+    if tail and station.gap and len(tail.ratio) == 1:  # GI/M/c: a wait is exponential.
         start = found.positions.head[0] / found.accepted
         exponent = -departures.exits / tail.total
-        return wait_and_response(start, exponent, departures.exits, immediate, service)
+        return Delays(*wait_and_response(start, exponent, departures.exits, immediate, service))
     if not tail or tail.emit is not None or service.discrete:
         return line_delays(station, found)
     level, eye = station.repeating_level, identity(station.arrivals.size)
@@ -94,10 +99,16 @@ def _delays(station: Any, solution: Solution, found: ArrivalOutcomes) -> tuple[D
     times = fundamental(dense(level.local) + tail.ratio @ down, level.down_rates)
     exponent = dense(kron(eye, departures.d0)) + times @ up @ down
     start = solution.vector(station.servers) @ up / found.accepted
-    return wait_and_response(start, exponent, level.down_rates, immediate, service)
+    return Delays(*wait_and_response(start, exponent, level.down_rates, immediate, service))
 
 
-def measures(station: Any, solution: Solution) -> Measures:
+def _at_arrival(station: Station, solution: Solution) -> Levels:
+    rates = station.arrivals.rates_at_least[0]
+    seen = _upper(station, solution).weighted(np.repeat(rates, station.pool.size(station.servers)))
+    return seen.after(_lower_phases(station, solution) @ rates[:, None]).normalized()
+
+
+def measures(station: Station, solution: Solution) -> Measures:
     servers, rates = station.servers, station.arrivals.rates_at_least
     in_system = solution.masses()
     below = in_system.head[:servers, 0]
@@ -106,18 +117,34 @@ def measures(station: Any, solution: Solution) -> Measures:
     found = arrival_outcomes(station, solution, rates)
     if not found.accepted > 1e-290:
         warn("Jobs reach a queue too rarely for a double to hold, so their measures are null.")
-        return Measures(0.0, 0.0, None, None, 0.0, in_system, None, DelayLaw(None), DelayLaw(None))
-    seen = _upper(station, solution).weighted(np.repeat(rates[0], station.pool.size(servers)))
-    at_arrival = seen.after(_lower_phases(station, solution) @ rates[0][:, None]).normalized()
-    wait, response = _delays(station, solution, found)
-    return Measures(
+        return Measures(
+            utilization=0.0,
+            throughput=0.0,
+            loss_probability=None,
+            wait_probability=None,
+            in_system=in_system,
+            in_line=beyond(in_system, servers),
+            at_arrival=None,
+            wait=DelayLaw(None),
+            response=DelayLaw(None),
+        )
+    delays, taken = cache(lambda: _delays(station, solution, found)), found.accepted / found.offered
+    queue = Measures(
         utilization=min(busy / servers, 1.0),
         throughput=busy / station.service.mean,
-        loss_probability=found.lost / (found.lost + found.accepted),
+        loss_probability=found.lost / found.offered,
         wait_probability=found.waiting / found.accepted,
-        abandon_probability=min(station.patience * (wait.mean or 0.0), 1.0),
+        served_share=taken,
         in_system=in_system,
-        at_arrival=at_arrival,
-        wait=wait,
-        response=response,
+        in_line=lambda: beyond(in_system, servers),
+        at_arrival=lambda: _at_arrival(station, solution),
+        wait=lambda: delays().wait,
+        response=lambda: delays().response,
+    )
+    if not station.patience:
+        return queue
+    return queue.changed(
+        abandon_probability=lambda: min(station.patience * (delays().wait.mean or 0.0), 1.0),
+        served_wait=lambda: delays().served_wait,
+        served_share=lambda: taken * delays().served,
     )

@@ -11,7 +11,9 @@ import numpy as np
 from solvers.chains.chain import Level
 from solvers.chains.solution import Solution
 from solvers.linalg.matrices import Matrix, identity, kron, zeros
-from solvers.queues.station import Station
+from solvers.processes.phase_type import PhaseType
+from solvers.queues.queue import QueueModel
+from solvers.queues.station.chain import Station
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +49,16 @@ class Slotted(Station):
         offsets = np.append(0, len(empty) + stepped.head.shape[1] * np.arange(len(stepped.head)))
         states = np.append(empty, stepped.head[1:])
         return replace(solution, states=states, offsets=offsets, tail=stepped.tail)
+
+
+def station_of(model: QueueModel) -> Station | None:
+    """The queue as a station, slotted or not, if its parts are all Markovian."""
+    arrivals, service, patience = model.arrivals, model.service, model.patience
+    if not isinstance(service, PhaseType):
+        return None
+    if service.discrete:
+        return Slotted(arrivals, service, 1, model.capacity)
+    if patience is not None and not (isinstance(patience, PhaseType) and patience.size == 1):
+        return None
+    leaving = float(patience.exits[0]) if patience else 0.0
+    return Station(arrivals, service, model.servers, model.capacity, model.blocks, leaving)

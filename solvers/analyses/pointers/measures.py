@@ -1,0 +1,101 @@
+"""JSON Pointers to the measures of a result."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from solvers.analyses.pointers.parameters import nowhere, number_type
+from solvers.results.listing import percentile_key, steps_of
+from solvers.specs import results
+from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, TransientAnalysis
+from solvers.specs.base import SparseMatrix
+from solvers.specs.chains import ChainSpec, LatticeWalk
+from solvers.specs.queues import SystemSpec
+from solvers.specs.request import Model
+
+_ANY = "*"
+_STEADY_STATES: dict[str, type[BaseModel]] = {
+    "queue": results.QueueResult,
+    "priority": results.PriorityResult,
+    "two_queues": results.TwoQueueResult,
+}
+
+
+def _leaves(
+    part: type[BaseModel], analysis: PointAnalysis, path: str, skipped: set[str]
+) -> Iterator[str]:
+    """The numeric paths of a result, with a star for any index."""
+    for name, field in part.model_fields.items():
+        if name in skipped:
+            continue
+        inner = [
+            a
+            for a in (field.annotation, *get_args(field.annotation))
+            if isinstance(a, type) and issubclass(a, results.Part)
+        ]
+        here = f"{path}/{name}" + f"/{_ANY}" * str(field.annotation).count("list[")
+        if name == "percentiles" and not isinstance(analysis, MatricesAnalysis):
+            yield from (f"{here}/{percentile_key(p)}" for p in analysis.percentiles)
+        elif name in ("cdf", "service_level") and not isinstance(analysis, MatricesAnalysis):
+            yield from (f"{path}/{name}/{k}" for k in range(len(analysis.times)))
+        elif inner:
+            yield from _leaves(inner[0], analysis, here, skipped)
+        elif number_type(field.annotation):
+            yield here
+
+
+def _result_paths(model: Model, analysis: PointAnalysis) -> list[str]:
+    chain = isinstance(model, ChainSpec)
+    part: type[BaseModel]
+    skipped = set() if model.kind == "overflow_queue" else {"overflow_probability"}
+    if isinstance(analysis, MatricesAnalysis):
+        part, skipped = (
+            results.MatricesResult,
+            set("GRU") if isinstance(model, LatticeWalk) else {"first_row"},
+        )
+    elif isinstance(analysis, TransientAnalysis):
+        part, skipped = results.TransientResult, {"start", "in_system" if chain else "level"}
+        skipped |= {"wait"} if chain or analysis.count == "time" else set()
+    elif isinstance(model, SystemSpec):
+        part = _STEADY_STATES[model.result_kind]
+    else:
+        part, skipped = results.ChainResult, set() if analysis.vectors else {"vectors"}
+    return list(_leaves(part, analysis, "", skipped))
+
+
+def check_measures(model: Model, analysis: PointAnalysis, measures: dict[str, str]) -> None:
+    """`measures` maps the pointer of each to its path."""
+    known = _result_paths(model, analysis)
+    patterns = [path.split("/") for path in known]
+    for pointer, path in measures.items():
+        steps = path.split("/")
+        if not any(
+            len(steps) == len(pattern)
+            and all(
+                a == b != _ANY or (b == _ANY and a.isascii() and a.isdigit())
+                for a, b in zip(steps, pattern, strict=True)
+            )
+            for pattern in patterns
+        ):
+            asked = " The inner `analysis` must ask for it, in `percentiles` or `times`."
+            hint = asked if re.search("/(cdf|percentiles|service_level)", path) else ""
+            raise nowhere(path, pointer, [p.replace(_ANY, "0") for p in known], "result", hint)
+
+
+def measured(result: BaseModel, path: str) -> float | None:
+    node: Any = result
+    steps = steps_of(path)
+    for index, step in enumerate(steps):
+        if isinstance(node, SparseMatrix):
+            place = (int(step), int(steps[index + 1]))
+            inside = place[0] < node.shape[0] and place[1] < node.shape[1]
+            return dict(zip(zip(node.rows, node.cols, strict=True), node.values, strict=True)).get(
+                place, 0.0 if inside else None
+            )
+        if isinstance(node, list):
+            node = node[int(step)] if int(step) < len(node) else None
+        elif node is not None:
+            node = node.get(step) if isinstance(node, dict) else getattr(node, step, None)
+    return None if node is None else float(node)
