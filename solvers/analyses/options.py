@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from solvers.chains.fundamental.choice import Choices
 from solvers.context import warn
 from solvers.results.listing import Listing
-from solvers.specs.analyses import Listed
+from solvers.specs.analyses import Listed, Tolerant
+
+DEFAULT_TOLERANCE = 0.05
 
 Only = Sequence[str] | None
 """The pointers of the measures that a sweep or a sizing reads; None for a whole result."""
@@ -36,3 +38,12 @@ def warn_of_unused(choices: Choices, method: str) -> None:
 def warn_of_times(spec: Listed, reason: str) -> None:
     if spec.times:
         warn(f"`times` had no effect: {reason}.")
+
+
+def tolerance_of(spec: Tolerant, approximates: bool) -> float | None:
+    return spec.tolerance or (DEFAULT_TOLERANCE if approximates else None)
+
+
+def warn_of_seed(spec: Tolerant, method: str) -> None:
+    if spec.seed and "simulation" not in method:
+        warn(f"`seed` had no effect: `{method}` draws no random numbers.")

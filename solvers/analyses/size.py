@@ -15,6 +15,7 @@ from solvers.analyses.targets import (
 from solvers.analyses.varying import Varying, combined
 from solvers.context import report_progress
 from solvers.models.arrays import refuse
+from solvers.queues.queue import least_stable
 from solvers.queues.system import Extent
 from solvers.specs.analyses import SizeAnalysis
 from solvers.specs.request import Model
@@ -79,9 +80,10 @@ class Size(Varying):
         )
         yield low
         error = self._try(low).error
-        if self._spec.path == "/servers" and error and error.least_servers:
+        if self._spec.path in ("/servers", "/replicas") and error and error.least_servers:
             # Doubling from one could overshoot twofold, and the cost can grow as the fourth power.
-            low, step = error.least_servers, isqrt(error.least_servers) // 2 or 1
+            least = least_stable(error.load or 1.0, int(low))
+            low, step = least, isqrt(least) // 2 or 1
             yield min(low, high)
         while low + step < high:
             yield low + step

@@ -2,18 +2,26 @@
 
 import numpy as np
 
-from solvers.analyses.options import Only, listing_of, warn_of_times, warn_of_unused
+from solvers.analyses.options import (
+    Only,
+    listing_of,
+    tolerance_of,
+    warn_of_seed,
+    warn_of_times,
+    warn_of_unused,
+)
 from solvers.analyses.question import Intent, Question, extent_of
 from solvers.chains.fundamental.choice import Choices
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Solution
 from solvers.chains.steady.stationary import Stationary
 from solvers.context import warn
-from solvers.engines.choice import choose
+from solvers.engines.choice import Choice
 from solvers.engines.engine import Query
+from solvers.errors import TooLarge, Unsupported
 from solvers.linalg.matrices import Array
 from solvers.models.chains import chain
-from solvers.models.queues import model_of
+from solvers.models.queues import may_approximate, model_of
 from solvers.queues.system import Extent
 from solvers.results import views
 from solvers.specs.analyses import StationaryAnalysis
@@ -22,8 +30,10 @@ from solvers.specs.queues import SystemSpec
 from solvers.specs.results import ChainResult, PointResult
 
 
-def _query(spec: StationaryAnalysis, only: Only) -> Query:
-    return Query(Choices(spec.method, spec.dual, spec.route), listing_of(spec, only))
+def _query(spec: StationaryAnalysis, only: Only, approximates: bool = False) -> Query:
+    tolerance = tolerance_of(spec, approximates or spec.method == "simulation")
+    choices = Choices(spec.method, spec.dual, spec.route)
+    return Query(choices, listing_of(spec, only), tolerance, spec.seed, spec.vectors)
 
 
 def _masses(vectors: Array) -> Array:
@@ -51,6 +61,7 @@ class ChainSteadyState(Question):
         stationary, least = Stationary(self._chain, choices), listing.levels or 0
         solution = stationary.solve(least) if vectors else stationary.solve(least, _masses)
         level = views.count(solution.masses(), listing)
+        warn_of_seed(self._spec, solution.report.method)
         warn_of_unused(choices, solution.report.method)
         return ChainResult.model_construct(
             kind="chain",
@@ -72,22 +83,28 @@ class SteadyState(Question):
     """Of a queueing model, by whichever engine is chosen for it."""
 
     def __init__(self, model: SystemSpec, spec: StationaryAnalysis, only: Only = None) -> None:
-        self._model, self._query = model_of(model), _query(spec, only)
+        self._model, self._spec = model_of(model), spec
+        self._query = _query(spec, only, may_approximate(model))
         views.check_result_size(4 * (spec.levels or 0))
-        self._engine = choose(self._model, self._query)
+        self._choice = Choice(self._model, self._query)
         if spec.vectors:
             warn("`vectors` are given for chains only, not for queues.")
 
     def extent(self) -> Extent:
-        return self._engine.extent()
+        try:
+            return self._choice.first.extent()
+        except (TooLarge, Unsupported):
+            self._model.require_stable()  # An overload is the truer cause.
+            raise
 
     def plan(self) -> Intent:
         self._model.require_stable()
-        engine = self._engine
+        engine = self._choice.first
         return Intent(self._model.load(), engine.method(), engine.name, engine.exact)
 
     def answer(self) -> PointResult:
         self._model.require_stable()
-        answer = self._engine.solve()
-        warn_of_unused(self._query.choices, answer.report.method)
-        return answer.view(self._query.listing)
+        result = self._choice.answer(lambda answer: answer.view(self._query.listing))
+        warn_of_unused(self._query.choices, result.diagnostics.method)
+        warn_of_seed(self._spec, result.diagnostics.method)
+        return result

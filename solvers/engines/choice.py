@@ -1,16 +1,97 @@
 """The one place that chooses among the engines."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import TypeVar
+
 from solvers.engines.engine import Engine, Query
 from solvers.engines.matrix_analytic import MatrixAnalytic
-from solvers.errors import Unsupported
+from solvers.engines.replicas import PerReplica
+from solvers.errors import NotConverged, TooLarge, Unsupported, not_applicable
+from solvers.queues.queue import QueueModel
 from solvers.queues.system import Model
+from solvers.results.answers import Answer
 
-ENGINES: list[type[Engine]] = [MatrixAnalytic]
-"""In order of preference."""
+T = TypeVar("T")
+
+ENGINES: list[type[Engine]] = [
+    MatrixAnalytic,
+]
+"""In order of preference: the exact ones, and then the others from the cheapest."""
+
+_QUICK = 2e10
+"""Up to so many counted operations an exact engine is taken, though an approximation would do."""
 
 
-def choose(model: Model, query: Query) -> Engine:
+def _offers(model: Model, query: Query) -> Iterator[Engine]:
+    named, copies = query.choices.method, model.replicas if isinstance(model, QueueModel) else 1
+    single = model.one_replica() if isinstance(model, QueueModel) and copies > 1 else None
     for kind in ENGINES:
-        if engine := kind.offer(model, query):
-            return engine
-    raise Unsupported("No engine covers this model.", "/model")
+        if named != "auto" and named not in kind.methods:
+            continue
+        if single and (engine := kind.offer(single, query)):
+            yield PerReplica(engine, copies)
+        elif engine := kind.offer(model, query):
+            yield engine
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The engines that may answer, in the order in which they are tried."""
+
+    model: Model
+    query: Query
+
+    def _candidates(self) -> Iterator[Engine]:
+        approximate = self.query.tolerance is not None
+        slow, refusals, any_found = list[Engine](), list[TooLarge](), False
+        for engine in _offers(self.model, self.query):
+            if not (engine.exact or approximate):
+                continue
+            try:
+                engine.extent()
+            except TooLarge as refusal:
+                refusals.append(refusal)
+                continue
+            any_found = True
+            if approximate and engine.exact and engine.operations() > _QUICK:
+                slow.append(engine)
+            else:
+                yield engine
+        yield from slow
+        if not any_found:
+            raise self._with_advice(refusals[0]) if refusals else self._uncovered()
+
+    def _uncovered(self) -> Exception:
+        if (named := self.query.choices.method) != "auto":
+            return not_applicable(named, "it does not solve this kind of model")
+        return Unsupported("No engine covers this model.", "/model")
+
+    def _with_advice(self, refusal: TooLarge | NotConverged) -> TooLarge | NotConverged:
+        """Suggest `tolerance` if an engine would answer with it."""
+        offers = _offers(self.model, replace(self.query, tolerance=0.05))
+        if self.query.tolerance is not None or all(engine.exact for engine in offers):
+            return refusal
+        advice = "Or set `tolerance` in the analysis, such as 0.05, for an answer with margins."
+        return type(refusal)(f"{refusal.detail} {advice}", errors=refusal.errors, **refusal.facts)
+
+    @cached_property
+    def _queue(self) -> tuple[Engine, Iterator[Engine]]:
+        candidates = self._candidates()
+        return next(candidates), candidates
+
+    @property
+    def first(self) -> Engine:
+        return self._queue[0]
+
+    def answer(self, view: Callable[[Answer], T]) -> T:
+        """An engine that fails its checks, as it is solved or viewed, yields to the next."""
+        failures = []
+        for engine in chain([self.first], self._queue[1]):
+            try:
+                return view(engine.solve())
+            except (NotConverged, TooLarge) as failure:
+                failures.append(failure)
+        raise self._with_advice(failures[0])

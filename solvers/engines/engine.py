@@ -16,6 +16,10 @@ class Query:
 
     choices: Choices = field(default_factory=Choices)
     listing: Listing = field(default_factory=Listing)
+    tolerance: float | None = None
+    """The relative error that is accepted. None asks for an exact answer or a refusal."""
+    seed: int = 0
+    vectors: bool = False
 
 
 class Engine(ABC):
@@ -23,6 +27,8 @@ class Engine(ABC):
 
     name: ClassVar[str]
     exact: ClassVar[bool] = True
+    methods: ClassVar[tuple[str, ...]] = ()
+    """The values of `method`, beside `auto`, that ask for this engine."""
 
     @classmethod
     @abstractmethod
@@ -33,9 +39,14 @@ class Engine(ABC):
     def extent(self) -> Extent:
         """The size and a rough cost. Quickly, and with `TooLarge` if it is past a limit."""
 
+    def operations(self) -> float:
+        """For an exact engine: a fixed count of its work, which never follows its speed."""
+        return 0.0
+
     def method(self) -> str:
         """What `diagnostics.method` will say."""
         return self.name
 
     @abstractmethod
-    def solve(self) -> Answer: ...
+    def solve(self) -> Answer:
+        """Raises `NotConverged` or `TooLarge` to leave the question to the next engine."""

@@ -1,7 +1,7 @@
 """The matrix-analytic engine: it solves a model's structured chain."""
 
 from dataclasses import dataclass
-from typing import NoReturn, Self
+from typing import NoReturn, Self, get_args
 
 from solvers.engines.engine import Engine, Query
 from solvers.errors import Unsupported
@@ -10,6 +10,7 @@ from solvers.queues.station.slotted import station_of
 from solvers.queues.station.steady import SteadyStation
 from solvers.queues.system import Extent, Model, System
 from solvers.results.answers import Answer
+from solvers.specs.analyses import Method
 
 
 def system_of(model: Model) -> System | None:
@@ -31,6 +32,7 @@ def no_chain(analysis: str) -> NoReturn:
 @dataclass(frozen=True)
 class MatrixAnalytic(Engine):
     name = "matrix_analytic"
+    methods = tuple(method for method in get_args(Method) if method != "simulation")
 
     system: System
     query: Query
@@ -42,6 +44,9 @@ class MatrixAnalytic(Engine):
 
     def extent(self) -> Extent:
         return self.system.extent()
+
+    def operations(self) -> float:
+        return self.system.operations() if isinstance(self.system, SteadyStation) else 0.0
 
     def method(self) -> str:
         return self.system.method(self.query.choices)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.fitting import mixtures
 from solvers.linalg.matrices import Array, dense, generator
-from solvers.models.processes import distribution
+from solvers.models.laws import distribution
 from solvers.processes import phase_type
 from solvers.specs import processes as specs
 

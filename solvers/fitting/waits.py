@@ -13,6 +13,7 @@ from solvers.errors import SojournError, TooLarge
 from solvers.fitting.replay import mean_wait
 from solvers.linalg.matrices import Array
 from solvers.models import processes as process_models
+from solvers.models.laws import distribution
 from solvers.queues.station.chain import Station
 from solvers.queues.station.steady import SteadyStation
 from solvers.specs.processes import ArrivalProcess, Distribution
@@ -77,7 +78,7 @@ class Jobs:
 def station(arrivals: ArrivalProcess, service: Distribution, servers: int) -> Station:
     return Station(
         process_models.arrivals(arrivals, "/arrivals"),
-        process_models.distribution(service, "/service"),
+        distribution(service, "/service"),
         servers,
     )
 

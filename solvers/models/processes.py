@@ -1,4 +1,4 @@
-"""Distributions and arrival processes from their specs."""
+"""Arrival processes from their specs."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -11,80 +11,14 @@ from solvers.linalg.equilibrium import SeveralClasses
 from solvers.linalg.graphs import reachable
 from solvers.linalg.matrices import Matrix, nonzeros
 from solvers.models.arrays import Block, listed, order_of, probabilities, refuse, transition_rows
+from solvers.models.laws import distribution, duration, same_length
 from solvers.processes import arrivals as processes
 from solvers.processes import phase_type as laws
 from solvers.processes.arrivals import Arrivals, TwoClasses
-from solvers.processes.phase_type import PhaseType
+from solvers.processes.streams import Merged, Renewals, Stream, parts_of
 from solvers.specs import processes as specs
 from solvers.specs.base import MatrixSpec
-
-
-def _same_length(first: Sequence[float], size: int, pointer: str) -> None:
-    if len(first) != size:
-        raise refuse(pointer, f"Expected {size} entries, one for each phase, found {len(first)}.")
-
-
-def _from_moments(spec: specs.Moments, pointer: str) -> PhaseType:
-    remedy = "Use a larger `scv`, or leave `skewness` out."
-    check_size(laws.erlang_order(spec.scv), "phases", f"The law at {pointer}", remedy)
-    if spec.skewness is None:
-        return laws.from_two_moments(spec.mean, spec.scv)
-    if spec.skewness <= (least := laws.least_skewness(spec.scv)):
-        raise refuse(
-            f"{pointer}/skewness", f"With this `scv`, the skewness must be above {least:.6g}."
-        )
-    check_size(
-        2 * laws.common_order(spec.scv, spec.skewness), "phases", f"The law at {pointer}", remedy
-    )
-    return laws.from_three_moments(spec.mean, spec.scv, spec.skewness)
-
-
-def _from_matrix(spec: specs.PhaseTypeLaw | specs.DiscretePhaseTypeLaw, pointer: str) -> PhaseType:
-    size, discrete = order_of(spec.matrix, f"{pointer}/matrix"), spec.kind != "phase_type"
-    _same_length(spec.initial, size, f"{pointer}/initial")
-    (moves,), exits = transition_rows(
-        [(spec.matrix, f"{pointer}/matrix", (size, size))], discrete, leaks=True
-    )
-    law = PhaseType(probabilities(spec.initial, f"{pointer}/initial"), moves, exits, discrete)
-    trapped = reachable(moves, law.initial > 0) & ~reachable(moves.T, exits > 0)
-    if trapped.any():
-        raise refuse(
-            f"{pointer}/matrix",
-            f"The time never ends: from phase {trapped.argmax()} no exit can be reached. Some row "
-            f"on the way must sum to less than {int(discrete)}.",
-        )
-    return law
-
-
-def distribution(spec: specs.Distribution, pointer: str) -> PhaseType:
-    match spec:
-        case specs.Exponential():
-            return laws.exponential(spec.rate or 1.0 / (spec.mean or 1.0))
-        case specs.Erlang():
-            check_size(spec.phases, "phases", f"The law at {pointer}", "Use fewer `phases`.")
-            return laws.erlang(spec.phases, spec.mean)
-        case specs.Hyperexponential():
-            _same_length(spec.rates, len(spec.probabilities), f"{pointer}/rates")
-            weights = probabilities(spec.probabilities, f"{pointer}/probabilities")
-            return laws.hyperexponential(weights, np.array(spec.rates))
-        case specs.Moments():
-            return _from_moments(spec, pointer)
-        case specs.Geometric():
-            return PhaseType(
-                np.ones(1), np.array([[1.0 - 1.0 / spec.mean]]), np.array([1.0 / spec.mean]), True
-            )
-    return _from_matrix(spec, pointer)
-
-
-def continuous_law(spec: specs.Distribution, pointer: str) -> PhaseType:
-    law = distribution(spec, pointer)
-    if law.discrete:
-        raise refuse(
-            pointer,
-            "This model runs in continuous time, but this law counts slots. Only `queue` can be "
-            "slotted.",
-        )
-    return law
+from solvers.specs.laws import GeneralLaw
 
 
 def _without_trailing_zeros(batches: Sequence[Matrix]) -> tuple[Matrix, ...]:
@@ -148,7 +82,7 @@ def _single(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
             )
         case specs.Mmpp():
             size = order_of(spec.generator, f"{pointer}/generator")
-            _same_length(spec.rates, size, f"{pointer}/rates")
+            same_length(spec.rates, size, f"{pointer}/rates")
             (moves,), _ = transition_rows(
                 [(spec.generator, f"{pointer}/generator", (size, size))], False
             )
@@ -212,6 +146,34 @@ def continuous_arrivals(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
             "can be slotted.",
         )
     return process
+
+
+def _markovian(spec: specs.ArrivalProcess, pointer: str) -> bool:
+    if isinstance(spec, specs.Superposition):
+        return all(_markovian(s, f"{pointer}/streams/{k}") for k, s in enumerate(spec.streams))
+    if isinstance(spec, specs.Renewal) and isinstance(gap := spec.interarrival, GeneralLaw):
+        return duration(gap, f"{pointer}/interarrival").phase_type() is not None
+    return True
+
+
+def stream(spec: specs.ArrivalProcess, pointer: str) -> Stream:
+    """Arrivals whose gaps may follow any law."""
+    if _markovian(spec, pointer):
+        return arrivals(spec, pointer)
+    if isinstance(spec, specs.Renewal):
+        assert isinstance(spec.interarrival, GeneralLaw)
+        merged = Merged((Renewals(duration(spec.interarrival, f"{pointer}/interarrival")),))
+    else:
+        assert isinstance(spec, specs.Superposition)
+        places = [(part, f"{pointer}/streams/{k}") for k, part in enumerate(spec.streams)]
+        found = [(continuous_arrivals if _markovian(*at) else stream)(*at) for at in places]
+        merged = Merged(tuple(part for one in found for part in parts_of(one)))
+    if not spec.batch_sizes:
+        return merged
+    sizes = np.trim_zeros(probabilities(spec.batch_sizes, f"{pointer}/batch_sizes"), "b")
+    longest = max(len(p.sizes if isinstance(p, Renewals) else p.batches) for p in merged.parts)
+    reserve(50 * len(sizes) * longest**2 * len(merged.parts), "The batches", "Use smaller ones.")
+    return merged.in_batches(sizes)
 
 
 def two_classes(spec: specs.ClassArrivals, pointer: str) -> TwoClasses:

@@ -1,5 +1,7 @@
 """Queueing systems from their specs. A new kind of system is dispatched here."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.context import warn
@@ -7,13 +9,8 @@ from solvers.errors import Unsupported
 from solvers.linalg.graphs import reachable
 from solvers.linalg.matrices import total
 from solvers.models.arrays import refuse
-from solvers.models.processes import (
-    arrivals,
-    continuous_arrivals,
-    continuous_law,
-    distribution,
-    two_classes,
-)
+from solvers.models.laws import continuous_law, law, timed_law
+from solvers.models.processes import continuous_arrivals, stream, two_classes
 from solvers.processes.phase_type import PhaseType
 from solvers.queues.feedback import Feedback
 from solvers.queues.longest import Longest
@@ -23,6 +20,8 @@ from solvers.queues.queue import QueueModel
 from solvers.queues.state_dependent import StateDependent
 from solvers.queues.system import Model
 from solvers.specs import queues as specs
+from solvers.specs.laws import GeneralLaw
+from solvers.specs.processes import Exponential, Renewal, Superposition
 
 
 def _blocks(spec: specs.Queue | specs.StateDependentQueue) -> bool:
@@ -31,10 +30,20 @@ def _blocks(spec: specs.Queue | specs.StateDependentQueue) -> bool:
     return spec.when_full == "block" and spec.capacity is not None
 
 
+def _replicated(spec: specs.Queue, model: QueueModel) -> QueueModel:
+    if spec.replicas == 1 and spec.routing != "random":
+        warn("`routing` had no effect: there is one replica.")
+    if spec.replicas > 1 and model.blocks:
+        raise Unsupported(
+            "Replicas share one source, so a full one cannot stop it. Use `lose`.",
+            "/model/when_full",
+        )
+    return replace(model, replicas=spec.replicas, routing=spec.routing)
+
+
 def queue_model(spec: specs.Queue) -> QueueModel:
-    process = arrivals(spec.arrivals, "/model/arrivals")
-    service = distribution(spec.service, "/model/service").pruned()
-    if process.discrete != service.discrete:
+    process, service = stream(spec.arrivals, "/model/arrivals"), law(spec.service, "/model/service")
+    if process.discrete != (isinstance(service, PhaseType) and service.discrete):
         slotted, other = ("arrivals", "service") if process.discrete else ("service", "arrivals")
         raise refuse(
             "/model/service",
@@ -43,8 +52,11 @@ def queue_model(spec: specs.Queue) -> QueueModel:
         )
     blocks = _blocks(spec)
     if not process.discrete:
-        patience = distribution(spec.patience, "/model/patience") if spec.patience else None
-        return QueueModel(process, service, spec.servers, spec.capacity, blocks, patience)
+        patience = timed_law(spec.patience, "/model/patience") if spec.patience else None
+        if patience and spec.capacity == spec.servers:
+            warn("`patience` had no effect: `capacity` leaves no room to wait.")
+        model = QueueModel(process, service, spec.servers, spec.capacity, blocks, patience)
+        return _replicated(spec, model)
     for name, used in (
         ("servers", spec.servers > 1),
         ("when_full", blocks),
@@ -56,7 +68,7 @@ def queue_model(spec: specs.Queue) -> QueueModel:
                 "for those.",
                 f"/model/{name}",
             )
-    return QueueModel(process, service, 1, spec.capacity)
+    return _replicated(spec, QueueModel(process, service, 1, spec.capacity))
 
 
 def _state_dependent(spec: specs.StateDependentQueue) -> StateDependent:
@@ -84,6 +96,23 @@ def _state_dependent(spec: specs.StateDependentQueue) -> StateDependent:
 
 def _service(spec: specs.SystemSpec, name: str) -> PhaseType:
     return continuous_law(getattr(spec, name), f"/model/{name}").pruned()
+
+
+def _general(spec: object) -> bool:
+    if isinstance(spec, Superposition):
+        return any(map(_general, spec.streams))
+    return isinstance(spec.interarrival if isinstance(spec, Renewal) else spec, GeneralLaw)
+
+
+def may_approximate(spec: specs.SystemSpec) -> bool:
+    """Whether to answer within a tolerance though none was given.
+
+    Callers have always had these models exact or refused, and may rely on that.
+    """
+    if not isinstance(spec, specs.Queue):
+        return spec.approximates
+    memoryless = spec.patience is None or isinstance(spec.patience, Exponential)
+    return not memoryless or spec.replicas > 1 or _general(spec.service) or _general(spec.arrivals)
 
 
 def model_of(spec: specs.SystemSpec) -> Model:

@@ -1,5 +1,6 @@
-"""Phase-type laws, and their construction from moments."""
+"""What every law offers; phase-type laws, and their construction from moments."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, sqrt
@@ -9,7 +10,26 @@ import numpy as np
 from solvers.linalg.graphs import reachable
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array, Matrix, diagonal, submatrix
-from solvers.processes.law import Law
+
+
+class Law(ABC):
+    """The law of a service time, a patience or a gap, kept as the user gave it."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def variance(self) -> float: ...
+
+    @property
+    def scv(self) -> float:
+        return self.variance / self.mean**2
+
+    def phase_type(self) -> "PhaseType | None":
+        """The very same law as a phase-type one, if it is that."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +62,9 @@ class PhaseType(Law):
     def variance(self) -> float:
         second = 2.0 * transient_solver(self.moves, self.exits).left(self.occupancy).sum()
         return max(float(second - self.discrete * self.mean - self.mean**2), 0.0)
+
+    def phase_type(self) -> "PhaseType":
+        return self
 
     def pruned(self) -> "PhaseType":
         """The same law without the phases that it never visits."""

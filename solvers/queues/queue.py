@@ -1,35 +1,66 @@
-"""The `queue` model: one line in front of identical servers."""
+"""The `queue` model: one line in front of identical servers, or several copies of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor
+from typing import Literal
 
 from solvers.chains.drift import CRITICAL, require_stable
 from solvers.processes.arrivals import Arrivals
-from solvers.processes.law import Law
+from solvers.processes.phase_type import Law
+from solvers.processes.streams import Stream, every_nth, thinned
 from solvers.queues.system import Model
+
+_MOST_PHASES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class QueueModel(Model):
-    """`capacity` counts the jobs in service too. `blocks` stops the source while it is reached."""
+    """`capacity` counts the jobs in service too. `blocks` stops the source while it is reached.
 
-    arrivals: Arrivals
+    Each replica has that many servers and that capacity. Jobs are routed one by one, also within
+    a batch, and one that meets a full replica is lost. Replicas never block.
+    """
+
+    arrivals: Stream
     service: Law
     servers: int = 1
     capacity: int | None = None
     blocks: bool = False
     patience: Law | None = None
+    replicas: int = 1
+    routing: Literal["random", "round_robin", "least_busy"] = "random"
 
     def load(self) -> float:
-        return self.arrivals.rate * self.service.mean / self.servers
+        return self.arrivals.rate * self.service.mean / (self.servers * self.replicas)
 
     def require_stable(self) -> None:
         if self.capacity is None and self.patience is None:
-            require_enough_servers(self.load(), self.servers, "`capacity` or `patience`")
+            bounds = "`capacity` or `patience`"
+            if self.replicas > 1:
+                bounds += f", or use {least_stable(self.load(), self.replicas):,} replicas"
+            require_enough_servers(self.load(), self.servers, bounds)
+
+    def one_replica(self) -> "QueueModel | None":
+        """The queue that each replica is, if its arrivals are a Markovian process of their own."""
+        stream, copies = self.arrivals, self.replicas
+        if copies == 1:
+            return self
+        if not isinstance(stream, Arrivals) or self.routing == "least_busy":
+            return None
+        if self.routing == "random":
+            return replace(self, arrivals=thinned(stream, 1.0 / copies), replicas=1)
+        if copies * stream.size * len(stream.batches) > _MOST_PHASES:
+            return None
+        return replace(self, arrivals=every_nth(stream, copies), replicas=1)
+
+
+def least_stable(load: float, count: int) -> int:
+    """The fewest servers or replicas that bear what gives `count` of them this load."""
+    return floor(min(load * count * (1.0 + 2 * CRITICAL), 1e18)) + 1
 
 
 def require_enough_servers(load: float, servers: int, bounds: str) -> None:
     """`bounds` names the fields that would keep the line finite."""
-    least = floor(min(load * servers * (1.0 + 2 * CRITICAL), 1e18)) + 1
+    least = least_stable(load, servers)
     remedy = f"Use at least {least:,} servers, or set {bounds}."
     require_stable(load, "The queue", remedy, least_servers=least)

@@ -11,8 +11,19 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from solvers.chains.levels import Levels, MatrixGeometric
+from solvers.context import reserve
 from solvers.linalg.gth import transient_solver
-from solvers.linalg.matrices import Array, Matrix, dense, generator, row_sums, tidy, transpose
+from solvers.linalg.matrices import (
+    Array,
+    Matrix,
+    dense,
+    generator,
+    kron,
+    nonzeros,
+    row_sums,
+    tidy,
+    transpose,
+)
 from solvers.linalg.pencil import Pencil
 from solvers.linalg.shifted import Shifted, real_times
 from solvers.linalg.stack import Stack
@@ -43,6 +54,10 @@ class Departures:
 
     @cached_property
     def turnover(self) -> Matrix:
+        if self.renews:  # As a dense product this would fill a square of all the phases.
+            filled = nonzeros(self.finish) * nonzeros(self.start)
+            reserve(8 * filled, "The moves between services", "Use fewer service phases.")
+            return tidy(kron(self.finish, self.start))
         return tidy(self.finish @ self.start)
 
     @property

@@ -22,6 +22,7 @@ Method = Literal[
     "block_elimination",
     "exact",
     "erlangization",
+    "simulation",
 ]
 Percentile = Annotated[float, Field(strict=True, gt=0, le=99.9999999999)]
 Pointer = Annotated[str, Field(max_length=200)]
@@ -53,7 +54,17 @@ class Listed(Spec):
     )
 
 
-class StationaryAnalysis(_Dual, Listed):
+class Tolerant(Spec):
+    tolerance: Annotated[float, Field(strict=True, ge=1e-6, le=0.5)] | None = about(
+        "The relative error to accept where no exact method is quick. Without it, a `queue` of "
+        "phase-type laws, exponential patience and one replica is exact or refused, and other "
+        "models take 0.05.",
+        default=None,
+    )
+    seed: Index = about("For a simulation: which random numbers to use.", default=0)
+
+
+class StationaryAnalysis(_Dual, Listed, Tolerant):
     """The steady state."""
 
     kind: Literal["stationary"] = about(KIND)

@@ -17,8 +17,8 @@ from solvers.specs.base import (
     Whole,
     about,
 )
+from solvers.specs.laws import MEAN, GeneralLaw
 
-_MEAN = "The mean, in the caller's unit of time."
 _INITIAL = "The probability of starting in each phase."
 _RATE = "Arrivals in a unit of time, with a batch counted as one."
 _D1 = "The moves between phases that bring an arrival."
@@ -29,7 +29,7 @@ class Exponential(Spec):
 
     kind: Literal["exponential"] = about(KIND)
     rate: Positive | None = about("One over the mean.", default=None)
-    mean: Positive | None = about(_MEAN, default=None)
+    mean: Positive | None = about(MEAN, default=None)
 
     @model_validator(mode="after")
     def _one_of(self) -> Self:
@@ -43,7 +43,7 @@ class Erlang(Spec):
 
     kind: Literal["erlang"] = about(KIND)
     phases: Whole = about("How many phases.")
-    mean: Positive = about(_MEAN)
+    mean: Positive = about(MEAN)
 
 
 class Hyperexponential(Spec):
@@ -58,7 +58,7 @@ class Moments(Spec):
     """A small phase-type law with the given moments."""
 
     kind: Literal["moments"] = about(KIND)
-    mean: Positive = about(_MEAN)
+    mean: Positive = about(MEAN)
     scv: Scv = about("The variance over the squared mean; 1 is exponential.")
     skewness: Number | None = about("The skewness, to fit three moments.", default=None, le=1e12)
 
@@ -86,16 +86,17 @@ class DiscretePhaseTypeLaw(Spec):
     matrix: MatrixSpec = about("The sub-stochastic matrix.")
 
 
-Distribution = Annotated[
+_PhaseTypes = (
     Exponential
     | Erlang
     | Hyperexponential
     | Moments
     | PhaseTypeLaw
     | Geometric
-    | DiscretePhaseTypeLaw,
-    Field(discriminator="kind"),
-]
+    | DiscretePhaseTypeLaw
+)
+Distribution = Annotated[_PhaseTypes, Field(discriminator="kind")]
+AnyLaw = Annotated[_PhaseTypes | GeneralLaw, Field(discriminator="kind")]
 
 
 class _Batched(Spec):
@@ -115,7 +116,7 @@ class Renewal(_Batched):
     """Independent times between arrivals."""
 
     kind: Literal["renewal"] = about(KIND)
-    interarrival: Distribution = about("The law of the time between arrivals.")
+    interarrival: AnyLaw = about("The law of the time between arrivals.")
 
 
 class Bursty(_Batched):

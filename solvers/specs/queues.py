@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import ValidationInfo, field_validator
 
 from solvers.specs.base import KIND, Positive, Share, Spec, Whole, about
-from solvers.specs.processes import ArrivalProcess, ClassArrivals, Distribution, Exponential
+from solvers.specs.processes import AnyLaw, ArrivalProcess, ClassArrivals, Distribution
 
 _ARRIVALS = "How jobs arrive."
 
@@ -13,6 +13,8 @@ _ARRIVALS = "How jobs arrive."
 class _System(Spec):
     result_kind: ClassVar[str] = "queue"
     """The `kind` of the steady state's result, by which measures are checked before queueing."""
+    approximates: ClassVar[bool] = False
+    """Whether a request without `tolerance` may get an approximation."""
 
 
 class _TwoQueues(_System):
@@ -45,8 +47,18 @@ class Queue(_Room):
 
     kind: Literal["queue"] = about(KIND)
     arrivals: ArrivalProcess = about(_ARRIVALS)
-    service: Distribution = about("The law of a job's service time.")
-    patience: Exponential | None = about("How long a job waits before it leaves.", default=None)
+    service: AnyLaw = about("The law of a job's service time.")
+    patience: AnyLaw | None = about(
+        "How long a job waits before it leaves; `deterministic` is a timeout.", default=None
+    )
+    replicas: Whole = about(
+        "How many copies share `arrivals`. Each has its own line, `servers` and `capacity`.",
+        default=1,
+    )
+    routing: Literal["random", "round_robin", "least_busy"] = about(
+        "How each job picks a replica. `least_busy` takes the one with the fewest jobs present.",
+        default="random",
+    )
 
 
 class StateDependentQueue(_Room):

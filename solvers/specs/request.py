@@ -54,12 +54,7 @@ def _locate(body: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:
     """The pointer into the body as sent, without pydantic's union tags, and what holds its end."""
     pointer, node, parent, tagged = "", body, None, False
     for step in location:
-        if (
-            not tagged
-            and isinstance(node, Mapping)
-            and node.get("kind") == step
-            and pointer != "/model/patience"
-        ):
+        if not tagged and isinstance(node, Mapping) and node.get("kind") == step:
             tagged = True
         elif step not in _SPELLINGS:
             pointer += "/" + str(step).replace("~", "~0").replace("/", "~1")[:100]

@@ -38,9 +38,9 @@ def later(model, **analysis):
         (ask(queue(poisson("1"))), "/model/arrivals/rate", "valid number"),
         (ask(queue(poisson(1), servers=True)), "/model/servers", "valid integer"),
         (
-            ask(queue(poisson(1), patience={"kind": "erlang", "mean": 1})),
-            "/model/patience/kind",
-            "exponential",
+            ask(queue(poisson(1), patience={"kind": "geometric", "mean": 2})),
+            "/model/patience",
+            "counts slots",
         ),
         (
             ask(queue(poisson(1), {"kind": "exponential"})),

@@ -49,7 +49,7 @@ def _children(node: Any) -> dict[str, tuple[Any, Any]]:
 
 
 def _is_number(node: Any, annotation: Any) -> bool:
-    lists = "list[" in str(annotation)
+    lists = "list[" in str(annotation) or "dict[" in str(annotation)
     return isinstance(node, int | float) or (
         node is None and not lists and bool(number_type(annotation))
     )
@@ -59,8 +59,8 @@ def _numeric_paths(node: Any, annotation: Any = None, path: str = "") -> Iterato
     if isinstance(node, BaseModel):
         for name, (child, kind) in _children(node).items():
             yield from _numeric_paths(child, kind, f"{path}/{name}")
-    elif isinstance(node, list):
-        for index, child in enumerate(node[:3]):
+    elif isinstance(node, list | dict):
+        for index, child in node.items() if isinstance(node, dict) else enumerate(node[:3]):
             yield from _numeric_paths(child, annotation, f"{path}/{index}")
     elif _is_number(node, annotation):
         yield path
@@ -76,6 +76,9 @@ class Parameter:
         for step in path.split("/")[1:] if path.startswith("/") else [""]:
             if isinstance(node, BaseModel) and step in (children := _children(node)):
                 node, annotation = children[step]
+                self.steps.append(step)
+            elif isinstance(node, dict) and step in node:
+                node = node[step]
                 self.steps.append(step)
             elif (
                 isinstance(node, list)

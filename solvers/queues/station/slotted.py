@@ -11,7 +11,7 @@ import numpy as np
 from solvers.chains.chain import Level
 from solvers.chains.solution import Solution
 from solvers.linalg.matrices import Matrix, identity, kron, zeros
-from solvers.processes.phase_type import PhaseType
+from solvers.processes.arrivals import Arrivals
 from solvers.queues.queue import QueueModel
 from solvers.queues.station.chain import Station
 
@@ -53,12 +53,13 @@ class Slotted(Station):
 
 def station_of(model: QueueModel) -> Station | None:
     """The queue as a station, slotted or not, if its parts are all Markovian."""
-    arrivals, service, patience = model.arrivals, model.service, model.patience
-    if not isinstance(service, PhaseType):
+    arrivals, service = model.arrivals, model.service.phase_type()
+    if not isinstance(arrivals, Arrivals) or not service or model.replicas > 1:
         return None
     if service.discrete:
         return Slotted(arrivals, service, 1, model.capacity)
-    if patience is not None and not (isinstance(patience, PhaseType) and patience.size == 1):
+    patience = model.patience.phase_type() if model.patience else None
+    if model.patience and (not patience or patience.size > 1):
         return None
     leaving = float(patience.exits[0]) if patience else 0.0
     return Station(arrivals, service, model.servers, model.capacity, model.blocks, leaving)
