@@ -4,6 +4,7 @@ import pickle
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -41,6 +42,8 @@ def test_cancelling_stops_a_long_blas_call_and_wakes_the_waiters(tmp_path):
         until(lambda: not alive(runner), what="the runner's end")
         assert stack.http.post("/v1/solve", json=lasting()).json()["status"] == "done"
         assert not stack.events("job started", job_id=behind)
+        with stack.redis() as redis:
+            assert redis.keys("rq:job:*") == []
 
 
 def test_a_timeout_stops_the_job_and_is_not_cached(tmp_path):
@@ -116,7 +119,8 @@ def test_every_dead_child_is_replaced(tmp_path):
         done = stack.http.post("/v1/solve", json=mm1(0.5)).json()
         family = stack.descendants()
         for child in family:
-            child.kill()
+            with suppress(psutil.NoSuchProcess):  # The gateway's own children die with it.
+                child.kill()
         until(lambda: not any(map(alive, family)))
         until(lambda: stack.http.get("/readyz").status_code == 200)
         assert stack.job(done["id"]) == done

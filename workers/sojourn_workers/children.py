@@ -14,6 +14,9 @@ from sojourn_workers import logs
 
 _PR_SET_PDEATHSIG = 1
 _RESTART_SECONDS = 0.5
+_LONGEST_PAUSE_SECONDS = 16.0
+_SETTLED_SECONDS = 30.0
+"""A child that lasted this long starts its pauses afresh."""
 
 
 def die_with(parent: int, death_signal: int = signal.SIGKILL) -> None:
@@ -36,14 +39,17 @@ class Child:
     """A forked process that runs `main`, and can be started again. Forking keeps imports warm."""
 
     def __init__(self, main: Callable[[], None], closing: Iterable[int] = ()) -> None:
-        self._main, self._closing, self._started = main, tuple(closing), -_RESTART_SECONDS
+        self._main, self._closing, self._started = main, tuple(closing), 0.0
+        self._due, self._pause = 0.0, _RESTART_SECONDS
         self.pid: int | None = None
+        self.exit_code = 0
 
     def start(self) -> bool:
-        """Start it, unless it runs or was started a moment ago."""
-        if self.pid or time.monotonic() - self._started < _RESTART_SECONDS:
+        """Start it, unless it runs or its pause is not over."""
+        if self.pid or time.monotonic() < self._due:
             return False
         parent, self._started = os.getpid(), time.monotonic()
+        self._due = self._started + _RESTART_SECONDS
         self.pid = os.fork()
         if self.pid:
             return True
@@ -55,17 +61,44 @@ class Child:
             for descriptor in self._closing:
                 os.close(descriptor)
             self._main()
+            os._exit(0)
         except Exception:
             logs.event("process crashed", logging.ERROR, traceback=True)
         finally:
-            os._exit(0)
+            os._exit(1)
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self._started
 
     def has_exited(self) -> bool:
         """True once, when it is found to have ended."""
-        if not self.pid or not os.waitpid(self.pid, os.WNOHANG)[0]:
+        if not self.pid:
             return False
-        self.pid = None
-        return True
+        ended, status = os.waitpid(self.pid, os.WNOHANG)
+        if ended:
+            self.pid, self.exit_code = None, os.waitstatus_to_exitcode(status)
+        return bool(ended)
+
+    @property
+    def ending(self) -> str:
+        """How it last ended, in words."""
+        if self.exit_code >= 0:
+            return f"It exited with code {self.exit_code}."
+        hint = " The system may be out of memory." if self.exit_code == -signal.SIGKILL else ""
+        return f"Signal {-self.exit_code} ended it ({signal.strsignal(-self.exit_code)}).{hint}"
+
+    def back_off(self) -> float:
+        """Put off the next start, twice as long after each early death. Returns the seconds."""
+        if self.age > _SETTLED_SECONDS:
+            self.hurry()
+        self._due = self._started + self._pause
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
+        return round(max(self._due - time.monotonic(), 0.0), 1)
+
+    def hurry(self) -> None:
+        """Forget the pauses, because what ended it has passed."""
+        self._due, self._pause = 0.0, _RESTART_SECONDS
 
     def send(self, number: int) -> None:
         if self.pid:
@@ -76,4 +109,4 @@ class Child:
         if self.pid:
             self.send(signal.SIGKILL)
             os.waitpid(self.pid, 0)
-            self.pid, self._started = None, -_RESTART_SECONDS
+            self.pid, self._due = None, 0.0

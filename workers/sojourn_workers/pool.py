@@ -14,17 +14,20 @@ from redis import RedisError
 
 from sojourn_workers import logs
 from sojourn_workers.children import Child
+from sojourn_workers.connections import cause, reason
 from sojourn_workers.layout import LONG
-from sojourn_workers.problems import problem
+from sojourn_workers.problems import out_of_memory, out_of_time
 from sojourn_workers.settings import Settings
 from sojourn_workers.store import Claim, Store
-from sojourn_workers.worker import Activity, Slot, work
+from sojourn_workers.worker import REDIS_FAILED, Activity, Slot, work
 
 QUICK_SECONDS = 2.0
 """A job that takes the quick worker longer than this moves to the long lane."""
 _CHECK_SECONDS = 0.2
 """How often a running job is checked for cancellation and its lease renewed."""
 _UPKEEP_SECONDS = 1.0
+_PROBATION_SECONDS = 1.0
+"""After a worker died, the next counts as alive once it has lasted this long."""
 
 
 class _Seat:
@@ -35,6 +38,29 @@ class _Seat:
     ) -> None:
         self.slot, self.quick_only, self.checked = Slot(), quick_only, 0.0
         self.child = Child(partial(work, url, settings, self.slot, quick_only), closing)
+        self.alive = self.on_probation = False
+
+    def check_alive(self) -> None:
+        """A worker that is replaced on purpose leaves its seat alive."""
+        if self.child.pid and self.slot.listening.value:
+            self.alive |= not self.on_probation or self.child.age > _PROBATION_SECONDS
+
+    def report_death(self) -> bool:
+        """Log why the worker ended. One that its job did not kill is replaced ever more slowly.
+
+        Returns whether the death counts against the job, which a fault of Redis does not.
+        """
+        words, activity = self.slot.take_last_words(), self.slot.read()
+        if self.child.exit_code or activity:
+            self.alive, self.on_probation = False, True
+            logs.event(
+                "worker died",
+                logging.WARNING,
+                reason=words or self.child.ending,
+                restart_seconds=0.0 if activity and not words else self.child.back_off(),
+                job_id=activity.claim.job_id if activity else None,
+            )
+        return self.child.exit_code != REDIS_FAILED
 
 
 class Pool:
@@ -47,7 +73,8 @@ class Pool:
         kinds = [False] * settings.workers + [True] * bool(settings.workers)
         self._seats = [_Seat(url, settings, quick_only, closing) for quick_only in kinds]
         self._owed: deque[Callable[[], None]] = deque()
-        self._draining, self._reachable, self._upkept = False, True, 0.0
+        self._draining, self._upkept, self._announced = False, 0.0, 0
+        self._trouble = ""
         self._most_bytes = psutil.Process().memory_info().rss + settings.max_memory_mb * 2**20
 
     def tick(self) -> None:
@@ -56,40 +83,28 @@ class Pool:
         try:
             self._talk_to_redis()
         except RedisError as error:
-            if self._reachable:
-                logs.event("Redis is not usable", logging.WARNING, reason=type(error).__name__)
-            self._reachable = False
+            if cause(error) != self._trouble:
+                logs.event("Redis is not usable", logging.WARNING, reason=reason(error))
+            self._trouble = cause(error)
 
     def _watch(self, seat: _Seat) -> None:
         """All that needs no Redis. What must be recorded there is owed until it answers."""
         if seat.child.has_exited():
-            if activity := seat.slot.read():
-                logs.event("worker died", logging.WARNING, job_id=activity.claim.job_id)
-            self._vacate(seat, partial(self._store.release, died=True))
-        if not self._draining and seat.child.start() and self._reachable:
+            died = seat.report_death()
+            self._vacate(seat, partial(self._store.release, died=died))
+        if not self._draining and seat.child.start() and not self._trouble:
             logs.event("worker started", worker=seat.child.pid, quick_only=seat.quick_only)
+        seat.check_alive()
         if (activity := seat.slot.read()) and (consequence := self._overrun(seat, activity)):
             self._stop(seat, activity, consequence)
 
     def _overrun(self, seat: _Seat, activity: Activity) -> Callable[[Claim], None] | None:
         settings, took = self._settings, time.monotonic() - activity.since
         if took > settings.max_job_seconds:
-            detail = (
-                f"The job ran past the limit of {settings.max_job_seconds:g} s. Use a smaller "
-                "model."
-            )
-            return partial(
-                self._store.fail, found=problem("timeout", detail, limit="max_job_seconds")
-            )
+            return partial(self._store.fail, found=out_of_time(settings))
         with suppress(psutil.Error):
             if psutil.Process(seat.child.pid).memory_info().rss > self._most_bytes:
-                detail = (
-                    f"The job ran past the memory limit of {settings.max_memory_mb:,} MB. Use a "
-                    "smaller model."
-                )
-                return partial(
-                    self._store.fail, found=problem("too_large", detail, limit="max_memory_mb")
-                )
+                return partial(self._store.fail, found=out_of_memory(settings))
         if seat.quick_only and took > QUICK_SECONDS:
             return partial(self._store.release, lane=LONG)
         return None
@@ -107,9 +122,10 @@ class Pool:
 
     def _talk_to_redis(self) -> None:
         now = time.monotonic()
-        if not self._reachable and now - self._upkept < _UPKEEP_SECONDS / 2:
+        if self._trouble and now - self._upkept < _UPKEEP_SECONDS / 2:
             return
-        upkeep = not self._reachable or now - self._upkept > _UPKEEP_SECONDS
+        alive = sum(seat.alive for seat in self._seats if not seat.quick_only)
+        upkeep = self._trouble or alive != self._announced or now - self._upkept > _UPKEEP_SECONDS
         self._upkept = now if upkeep else self._upkept
         for seat in self._seats:
             activity = seat.slot.read()
@@ -121,10 +137,12 @@ class Pool:
         if upkeep:
             self._store.reap()
             if self._seats and not self._draining:
-                self._store.announce(self._name, self._settings.workers)
-            if not self._reachable:
+                self._store.announce(self._name, alive)
+            if self._trouble:
                 logs.event("Redis is usable again")
-            self._reachable = True
+                for seat in self._seats:
+                    seat.child.hurry()
+            self._trouble, self._announced = "", alive
 
     def _pay(self) -> None:
         while self._owed:
@@ -148,4 +166,4 @@ class Pool:
             self._vacate(seat, self._store.release)
         with suppress(RedisError):
             self._pay()
-            self._store.withdraw(self._name, self._settings.workers)
+            self._store.retire()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sojourn_workers.settings import Settings
 from solvers import SojournError
 from solvers.specs.base import about
 from solvers.specs.results import Failure, failure_fields
@@ -43,6 +44,18 @@ def problem(code: str, detail: str, status: int | None = None, **fields: Any) ->
         detail=detail,
         **fields,
     )
+
+
+def out_of_time(settings: Settings) -> Problem:
+    detail = f"The job ran past the limit of {settings.max_job_seconds:g} s. Use a smaller model."
+    return problem("timeout", detail, limit="max_job_seconds")
+
+
+def out_of_memory(settings: Settings) -> Problem:
+    detail = (
+        f"The job ran past the memory limit of {settings.max_memory_mb:,} MB. Use a smaller model."
+    )
+    return problem("too_large", detail, limit="max_memory_mb")
 
 
 def problem_of(error: SojournError) -> Problem:

@@ -1,19 +1,16 @@
 """Every setting. Each is a `SOJOURN_*` environment variable, and most are flags as well."""
 
 import ipaddress
-import os
+import re
 from pathlib import Path
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from sojourn_workers.cores import usable_cores
 from solvers import Limits
 
 _LIMITS = Limits()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def is_loopback(host: str) -> bool:
@@ -32,7 +29,9 @@ class Settings(BaseSettings):
 
     host: str = Field(default="127.0.0.1", description="The address to listen on.")
     port: int = Field(default=8000, ge=0, le=65535, description="The port; 0 takes any free one.")
-    workers: int = Field(default_factory=_cores, ge=0, description="Workers; one for each core.")
+    workers: int = Field(
+        default_factory=usable_cores, ge=0, description="Workers; one for each core it may use."
+    )
     data_dir: Path = Field(
         default=Path("sojourn-data"), description="The embedded server's folder."
     )
@@ -45,6 +44,18 @@ class Settings(BaseSettings):
     allow_open: bool = Field(default=False, description="Listen beyond loopback with no keys.")
     allowed_hosts: str = Field(
         default="", description="Host names to answer besides localhost, on loopback with no keys."
+    )
+    root_path: str = Field(
+        default="", description="The path under which a proxy offers the service, such as /sojourn."
+    )
+    max_transfer_mb: float = Field(
+        default=256, gt=0, description="The MiB of large uploads in hand, and of large results."
+    )
+    max_stall_seconds: float = Field(
+        default=30, gt=0, description="How long an upload or a download may stall."
+    )
+    max_admission_seconds: float = Field(
+        default=10, gt=0, description="The CPU time to read a request; then a worker takes over."
     )
     max_body_mb: float = Field(default=64, gt=0, description="The largest request body, in MiB.")
     max_nesting: int = Field(default=32, ge=4, le=100, description="The deepest JSON nesting.")
@@ -74,6 +85,14 @@ class Settings(BaseSettings):
         default=30, ge=0, description="How long SIGTERM lets running jobs finish."
     )
     blas_threads: int = Field(default=1, ge=1, description="BLAS threads in each worker.")
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        steps = [step for step in path.split("/") if step]
+        if not all(re.fullmatch(r"[\w~-][\w.~-]*", step, re.ASCII) for step in steps):
+            raise ValueError("Give a path such as /sojourn, of letters, digits and - _ . ~")
+        return "".join(f"/{step}" for step in steps)
 
     @property
     def limits(self) -> Limits:

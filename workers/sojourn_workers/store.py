@@ -6,22 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from redis import Redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from sojourn_workers import logs
-from sojourn_workers.layout import HOSTS, LONG, PREFIX, SCRIPT, SOLVE_BUCKETS, Ending
+from sojourn_workers.layout import HOSTS, LONG, SCRIPT, SOLVE_BUCKETS, Ending, job_key, operation
 from sojourn_workers.problems import Problem, problem
 from sojourn_workers.settings import Settings
 from sojourn_workers.tickets import Tickets
 
 _HOST_SECONDS = 10
-
-
-def connect(url: str, timeout: float = 10.0) -> Redis:
-    return Redis.from_url(
-        url, socket_timeout=timeout, socket_connect_timeout=2, retry=Retry(NoBackoff(), 1)
-    )
 
 
 def failure(found: Problem) -> bytes:
@@ -59,9 +51,10 @@ class Store:
     def __init__(self, redis: Redis, settings: Settings) -> None:
         self.redis, self.tickets, self._kept = redis, Tickets(redis), settings.result_seconds
         self._script = redis.register_script(SCRIPT)
+        self._announced: set[str] = set()
 
-    def _call(self, operation: str, claim: Claim, *arguments: str | bytes | float) -> Any:
-        return self._script(args=[PREFIX, operation, claim.job_id, claim.token, *arguments])
+    def _call(self, name: str, claim: Claim, *arguments: str | bytes | float) -> Any:
+        return self._script(*operation(name, claim.job_id, claim.token, *arguments))
 
     def claim(self, claim: Claim, only_lane: str) -> Work | None:
         return self._work(self._call("claim", claim, only_lane))
@@ -98,23 +91,37 @@ class Store:
 
     def reap(self) -> None:
         """Release the jobs of silent workers, and replace lost tickets. Anyone may, at any time."""
-        if due := self._script(args=[PREFIX, "reap", "", _LOST, self._kept]):
-            held = self.tickets.held()
-            for job_id, lane in ((one.decode(), other.decode()) for one, other in due):
-                if job_id not in held:
-                    self.tickets.issue(job_id, lane, first=True)
-                    logs.event("job queued again", job_id=job_id)
+        silent, due = self._script(*operation("due", ""))
+        for job_id in map(bytes.decode, silent):
+            if lane := self._script(*operation("expire", job_id, _LOST, self._kept)):
+                self.tickets.issue(job_id, lane.decode(), first=True)
+                logs.event("job queued again", job_id=job_id, worker_died=True)
+        if due:
+            self._replace_tickets([job_id.decode() for job_id in due])
+
+    def _replace_tickets(self, job_ids: list[str]) -> None:
+        keys, arguments = operation("recheck", "", *job_ids)
+        due, held = self._script([*keys, *map(job_key, job_ids)], arguments), self.tickets.held()
+        for job_id, lane in ((one.decode(), other.decode()) for one, other in due):
+            if job_id not in held:
+                self.tickets.issue(job_id, lane, first=True)
+                logs.event("job queued again", job_id=job_id)
 
     def announce(self, host: str, workers: int) -> None:
-        """Say that this host's workers are alive."""
-        now = time.time()
+        """Say how many of this host's workers are alive, in place of what it said before."""
+        now, entry = time.time(), f"{host} {workers}"
+        self._announced.add(entry)
         with self.redis.pipeline(transaction=False) as pipeline:
             pipeline.zremrangebyscore(HOSTS, 0, now)
-            pipeline.zadd(HOSTS, {f"{host} {workers}": now + _HOST_SECONDS})
+            if outdated := self._announced - {entry}:
+                pipeline.zrem(HOSTS, *outdated)
+            pipeline.zadd(HOSTS, {entry: now + _HOST_SECONDS})
             pipeline.execute()
 
-    def withdraw(self, host: str, workers: int) -> None:
-        self.redis.zrem(HOSTS, f"{host} {workers}")
+    def retire(self) -> None:
+        """Take back what this host announced."""
+        if self._announced:
+            self.redis.zrem(HOSTS, *self._announced)
 
     def call_for_help(self, claim: Claim, most: int) -> None:
         """Invite the other workers to take parts of this sweep."""
@@ -130,7 +137,7 @@ class Store:
         self._call("store_part", claim, part, parts, result)
 
     def part(self, claim: Claim, part: int) -> bytes | None:
-        stored: Any = self.redis.hget(f"{PREFIX}job:{claim.job_id}", f"part:{part}")
+        stored: Any = self.redis.hget(job_key(claim.job_id), f"part:{part}")
         return bytes(stored) if stored else None
 
 

@@ -19,7 +19,7 @@ from solvers.specs.request import Request, read_request
 
 _REPORT_SECONDS = 0.2
 _DEEPEST = 100
-"""The gateway has applied the limit on nesting; this is the highest that it can be."""
+"""The limit on nesting is the gateway's to apply; this is the highest that it can be."""
 
 
 def _reporter(store: Store, claim: Claim) -> Progress:

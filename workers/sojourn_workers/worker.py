@@ -10,10 +10,10 @@ import re
 import secrets
 import signal
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from multiprocessing.sharedctypes import RawArray
+from multiprocessing.sharedctypes import RawArray, RawValue
 from typing import Any
 
 import psutil
@@ -26,11 +26,14 @@ from rq.worker_registration import clean_worker_registry
 from threadpoolctl import threadpool_limits
 
 from sojourn_workers import logs, task
+from sojourn_workers.connections import connect, reason
 from sojourn_workers.layout import LONG, QUICK
 from sojourn_workers.settings import Settings
-from sojourn_workers.store import Claim, Store, connect
+from sojourn_workers.store import Claim, Store
 from sojourn_workers.tickets import TASK
 
+REDIS_FAILED = os.EX_UNAVAILABLE
+"""The exit code of a worker that could not use Redis."""
 _TICKET = re.compile(r"[0-9a-f]{64} ([0-9a-f]{16})?")
 
 
@@ -44,10 +47,29 @@ class Activity:
 
 
 class Slot:
-    """An `Activity` in memory that a worker shares with its supervisor."""
+    """Memory that a worker shares with its supervisor: its `Activity`, and how it fares."""
 
     def __init__(self) -> None:
         self._text: Any = RawArray("c", 128)
+        self.listening: Any = RawValue("b", False)
+        self._last_words: Any = RawArray("c", 512)
+
+    @contextmanager
+    def fatal(self) -> Iterator[None]:
+        """End the worker on any error, and leave the reason for the supervisor to log."""
+        try:
+            yield
+        except Exception as error:
+            if not isinstance(error, RedisError):
+                logs.event("process crashed", logging.ERROR, traceback=True)
+            words = reason(error) if isinstance(error, RedisError) else repr(error)
+            self._last_words.value = words.encode(errors="replace")[:511]
+            os._exit(REDIS_FAILED if isinstance(error, RedisError) else 1)
+
+    def take_last_words(self) -> str:
+        words: bytes = self._last_words.value
+        self._last_words.value, self.listening.value = b"", False
+        return words.decode(errors="replace")
 
     def show(self, claim: Claim, helping: bool) -> None:
         self._text.value = (
@@ -85,18 +107,23 @@ class Worker(SimpleWorker):
             names, connection=connect(url, 90), serializer=JSONSerializer, worker_ttl=75
         )
 
+    def dequeue_job_and_maintain_ttl(self, *args: Any, **kwargs: Any) -> Any:
+        self._slot.listening.value = True
+        with self._slot.fatal():
+            return super().dequeue_job_and_maintain_ttl(*args, **kwargs)
+
     def execute_job(self, job: Job, queue: Queue) -> None:
         self._busy = True
-        try:
+        with self._slot.fatal():
+            # The ticket goes first, since a worker that is killed to stop its job tidies nothing.
+            with self.connection.pipeline(transaction=False) as pipeline:
+                pipeline.lrem(queue.intermediate_queue_key, 0, job.id)
+                pipeline.delete(job.key)
+                pipeline.execute()
             if ticket := self._read(job):
                 self._run(*ticket)
-        finally:
-            self._slot.clear()
-            self._busy = False
-        with self.connection.pipeline(transaction=False) as pipeline:
-            pipeline.lrem(queue.intermediate_queue_key, 0, job.id)
-            pipeline.delete(job.key)
-            pipeline.execute()
+        self._slot.clear()
+        self._busy = False
         # Memory that one job left behind must not count against the next.
         self._stop_requested |= self._process.memory_info().rss > self._most_idle_bytes
 
@@ -117,7 +144,7 @@ class Worker(SimpleWorker):
         elif work := self._store.claim(claim, self._only_lane):
             record = task.run(self._store, claim, work, self._settings)
             self._slot.clear()
-            _until_stored(record)
+            _until_stored(record, job_id)
 
     def request_stop(self, signum: Any, frame: Any) -> None:
         """Finish the job in hand, and otherwise stop at once; this needs no Redis."""
@@ -146,7 +173,8 @@ class Worker(SimpleWorker):
 
     def heartbeat(self, *args: Any, **kwargs: Any) -> None:
         """A full Redis must not stop the workers, since finishing jobs is what frees it."""
-        with suppress(OutOfMemoryError):
+        # Nor must an outage. A refusal that lasts ends the worker as it takes a ticket.
+        with suppress(RedisError):
             super().heartbeat(*args, **kwargs)
 
     def set_state(self, *args: Any, **kwargs: Any) -> None:
@@ -154,17 +182,23 @@ class Worker(SimpleWorker):
             super().set_state(*args, **kwargs)
 
 
-def _until_stored(record: Callable[[], None]) -> None:
+def _until_stored(record: Callable[[], None], job_id: str) -> None:
     """A finished job outlasts an outage of Redis."""
+    warned = False
     while True:
         try:
             return record()
-        except RedisError:
+        except RedisError as error:
+            if not warned:
+                warned = True
+                logs.event(
+                    "result not stored yet", logging.WARNING, job_id=job_id, reason=reason(error)
+                )
             time.sleep(0.5)
 
 
 def work(url: str, settings: Settings, slot: Slot, quick_only: bool) -> None:
     """The worker process's main function."""
     threadpool_limits(settings.blas_threads)
-    with suppress(RedisError):
+    with slot.fatal():
         Worker(url, settings, slot, quick_only).work()

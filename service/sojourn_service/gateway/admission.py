@@ -1,21 +1,21 @@
-"""Reading, checking and naming a request, all away from the event loop."""
+"""Reading, checking and naming a request, in processes that a limit can kill.
+
+Every request of ordinary size is first given a moment, by readers that take nothing longer. One
+that needs more moves to other readers, or straight to the long lane, and so holds up no cheap one.
+"""
 
 import asyncio
 import hashlib
-import multiprocessing
-import os
-import signal
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from dataclasses import dataclass
-from typing import TypeVar
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
-from starlette.requests import Request
-
+from sojourn_service.gateway.readers import Allowance, Body, Overrun, Readers, Steps
 from sojourn_service.gateway.replies import Refusal
-from sojourn_workers.children import die_with
+from sojourn_workers import logs
 from sojourn_workers.layout import LONG, QUICK
-from sojourn_workers.problems import problem
+from sojourn_workers.problems import out_of_memory, out_of_time, problem
 from sojourn_workers.settings import Settings
 from sojourn_workers.store import Work
 from solvers.analyses.dispatch import expected_seconds, plan
@@ -23,10 +23,8 @@ from solvers.specs.canonical import SOLVER_VERSION, request_id
 from solvers.specs.documents import read_json
 from solvers.specs.request import read_request
 
-T = TypeVar("T")
-
-_SMALL_BYTES = 2**17
-"""A larger body is parsed in another process, since the parser holds the interpreter's lock."""
+_SMALL_BYTES = 2**21
+_MOMENT = Allowance(cpu_seconds=0.2, memory_mb=256)
 _QUICK_SECONDS = 0.25
 _REMEMBERED_BYTES, _REMEMBERED = 2**13, 2048
 
@@ -35,84 +33,79 @@ _REMEMBERED_BYTES, _REMEMBERED = 2**13, 2048
 class Admitted:
     job_id: str
     lane: str
-    is_sweep: bool = False
+    may_be_sweep: bool = False
 
 
-def _admit(body: bytes, settings: Settings) -> Admitted:
+def _admit(body: bytes, settings: Settings) -> Iterator[Admitted]:
     request = read_request(read_json(body, settings.max_nesting))
-    quick = expected_seconds(request, settings.limits) < _QUICK_SECONDS and len(body) < 2**21
-    return Admitted(request_id(request), QUICK if quick else LONG, request.analysis.kind == "sweep")
+    yield (named := Admitted(request_id(request), LONG, request.analysis.kind == "sweep"))
+    if expected_seconds(request, settings.limits) < _QUICK_SECONDS and len(body) < _SMALL_BYTES:
+        yield replace(named, lane=QUICK)
 
 
-def _plan(body: bytes, settings: Settings) -> bytes:
+def planned(body: bytes, settings: Settings) -> Iterator[bytes]:
     request = read_request(read_json(body, settings.max_nesting))
-    return plan(request, settings.limits).model_dump_json().encode()
+    yield plan(request, settings.limits).model_dump_json().encode()
 
 
-def _become_helper(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    die_with(parent)
-
-
-def fit_id(work: Work) -> str:
-    digest = hashlib.sha256(f"sojourn {SOLVER_VERSION} fit {work.options} ".encode())
+def id_of_bytes(work: Work) -> str:
+    """The id of work that has no canonical form: a log, or a request that was not read in time."""
+    digest = hashlib.sha256(f"sojourn {SOLVER_VERSION} {work.kind} {work.options} ".encode())
     digest.update(work.body)
     return digest.hexdigest()
 
 
 class Admission:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._most_bytes = settings, int(settings.max_body_mb * 2**20)
-        self._processes: ProcessPoolExecutor | None = None
-        self._remembered: dict[bytes, Admitted] = {}
-
-    async def body(self, request: Request) -> bytes:
-        """The body, whatever its declared type, refused as soon as it is known to be too large."""
-        declared = request.headers.get("content-length", "0")
-        size, chunks = 0, []
-        if not declared.isdigit() or int(declared) <= self._most_bytes:
-            async for chunk in request.stream():
-                chunks.append(chunk)
-                if (size := size + len(chunk)) > self._most_bytes:
-                    break
-            else:
-                return b"".join(chunks)
-        detail = (
-            f"The body is past the limit of {self._settings.max_body_mb:g} MiB. Send large "
-            "matrices in sparse form."
+        self._settings, memory = settings, settings.max_memory_mb
+        reading = Allowance(settings.max_admission_seconds, memory)
+        moment = Allowance(
+            min(_MOMENT.cpu_seconds, reading.cpu_seconds), min(_MOMENT.memory_mb, memory)
         )
-        raise Refusal(problem("too_large", detail, 413, limit="max_body_mb"))
+        self._brief = Readers(settings, 4, moment, background=False)
+        self._large, self._costly = Readers(settings, 2, reading), Readers(settings, 1, reading)
+        self._patient = Readers(settings, 2, Allowance(settings.max_job_seconds, memory))
+        self._remembered: dict[bytes, Admitted] = {}
 
     async def admit(self, body: bytes) -> Admitted:
         """Bodies seen lately are remembered, since they are most likely asked again."""
         remember = len(body) <= _REMEMBERED_BYTES
         if remember and (known := self._remembered.get(body)):
             return known
-        admitted = await self._run(_admit, body, len(body) <= _SMALL_BYTES)
-        if remember:
+        admitted, overrun = await self._read(body)
+        if overrun:
+            logs.event(
+                "admission cut short", logging.WARNING, job_id=admitted.job_id, by=overrun.limit
+            )
+        elif remember:
             if len(self._remembered) >= _REMEMBERED:
                 del self._remembered[next(iter(self._remembered))]
             self._remembered[body] = admitted
         return admitted
 
-    async def plan(self, body: bytes) -> bytes:
-        light = len(body) <= _SMALL_BYTES and (await self.admit(body)).lane == QUICK
-        return await self._run(_plan, body, light)
+    async def _read(self, body: bytes) -> tuple[Admitted, Overrun | None]:
+        """What readers cannot finish is left to a worker, unless it would not fit there either."""
+        small = len(body) <= _SMALL_BYTES
+        if small:
+            admitted, overrun = await self._brief.run(_admit, body)
+            if admitted:
+                return admitted, overrun
+        admitted, overrun = await (self._costly if small else self._large).run(_admit, body)
+        if overrun and overrun.limit == "memory":
+            raise Refusal(out_of_memory(self._settings))
+        if not admitted:
+            job_id = await asyncio.to_thread(id_of_bytes, Work("solve", body))
+            admitted = Admitted(job_id, LONG, may_be_sweep=True)
+        return admitted, overrun
 
-    async def _run(self, function: Callable[[bytes, Settings], T], body: bytes, light: bool) -> T:
-        if light:
-            return await asyncio.to_thread(function, body, self._settings)
-        self._processes = processes = self._processes or ProcessPoolExecutor(
-            2, multiprocessing.get_context("spawn"), _become_helper, (os.getpid(),)
-        )
-        try:
-            return await asyncio.wrap_future(processes.submit(function, body, self._settings))
-        except BrokenExecutor:
-            self._processes = None if self._processes is processes else self._processes
-            raise Refusal(
-                problem("unavailable", "The process that reads large requests died. Try again.")
-            ) from None
-
-    def close(self) -> None:
-        if self._processes:
-            self._processes.shutdown(cancel_futures=True)
+    async def complete(self, steps: Steps, body: Body) -> Any:
+        """Work that no worker can take over, and so has a job's limits here."""
+        first = self._brief if len(body) <= _SMALL_BYTES else self._large
+        for readers in (first, self._patient):
+            found, overrun = await readers.run(steps, body)
+            if not overrun:
+                return found
+        if overrun and overrun.limit != "death":
+            past = out_of_memory if overrun.limit == "memory" else out_of_time
+            raise Refusal(past(self._settings))
+        raise Refusal(problem("unavailable", "The process that read the request died. Try again."))

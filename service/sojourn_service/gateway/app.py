@@ -16,8 +16,10 @@ from sojourn_service.gateway.failures import add_failure_handlers
 from sojourn_service.gateway.guard import Guard
 from sojourn_service.gateway.jobs import Gateway
 from sojourn_service.gateway.metrics import CountRequests
+from sojourn_service.gateway.mount import UnderRoot
 from sojourn_service.gateway.openapi import describe
 from sojourn_service.gateway.routes import add_job_routes, add_other_routes
+from sojourn_service.gateway.transfers import Linger
 from sojourn_service.page.routes import add_page
 from sojourn_workers.settings import Settings
 
@@ -33,7 +35,6 @@ def create_app(url: str, settings: Settings) -> FastAPI:
         asyncio.get_running_loop().add_signal_handler(STOP_WAITING, gateway.jobs.stop_waiting)
         async with gateway.jobs.listening():
             yield
-        gateway.admission.close()
 
     app: FastAPI = FastAPIOffline(
         title="Sojourn",
@@ -50,6 +51,9 @@ def create_app(url: str, settings: Settings) -> FastAPI:
     add_failure_handlers(app)
     app.add_middleware(Guard, settings=settings)
     app.add_middleware(CountRequests, tally=gateway.tally)
+    if settings.root_path:
+        app.add_middleware(UnderRoot, root=settings.root_path)
+    app.add_middleware(Linger, settings=settings)
     app.openapi = cache(partial(describe, app))  # type: ignore[method-assign]
     return app
 

@@ -1,20 +1,26 @@
 """Every exception becomes a problem document. A client never sees a traceback."""
 
+import logging
+import time
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from redis import OutOfMemoryError, RedisError
+from redis import RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from sojourn_service.gateway.replies import Refusal, problem_reply
+from sojourn_workers import logs
+from sojourn_workers.connections import cause, reason
 from sojourn_workers.problems import Problem, problem, problem_of
 from solvers import SojournError
 
-_METHODS = ("GET", "POST", "DELETE")
+_METHODS = ("GET", "HEAD", "POST", "DELETE")
+_REPEAT_SECONDS = 60
 
 
 def _query_fault(error: Mapping[str, Any]) -> str:
@@ -23,16 +29,14 @@ def _query_fault(error: Mapping[str, Any]) -> str:
     return f"{str(error['loc'][-1])[:40]!a}: {message.removeprefix('Value error, ')}"
 
 
-def _problem(error: Exception) -> Problem:
+def problem_for(error: Exception) -> Problem:
     match error:
         case Refusal():
             return error.problem
         case SojournError():
             return problem_of(error)
-        case OutOfMemoryError():
-            return problem("unavailable", "Redis is full. Try again shortly.")
         case RedisError():
-            return problem("unavailable", "Redis cannot be reached. Try again shortly.")
+            return problem("unavailable", cause(error))
         case RequestValidationError():
             faults = map(_query_fault, error.errors()[:5])
             return problem("invalid_request", f"Correct the query parameter {'; '.join(faults)}.")
@@ -53,8 +57,16 @@ def _allowed(request: Request) -> str:
     return ", ".join(filter(takes, _METHODS))
 
 
+@lru_cache(maxsize=32)
+def _log_now_and_then(why: str, period: int) -> None:
+    """The cache lets each reason through once in a period."""
+    logs.event("Redis refused a request", logging.WARNING, reason=why)
+
+
 async def _reply(request: Request, error: Exception) -> Response:
-    found = _problem(error)
+    found = problem_for(error)
+    if isinstance(error, RedisError):
+        _log_now_and_then(reason(error), int(time.monotonic() / _REPEAT_SECONDS))
     return problem_reply(found, {"Allow": _allowed(request)} if found.status == 405 else None)
 
 

@@ -6,8 +6,12 @@ import hmac
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from sojourn_service.gateway.replies import problem_reply
+from sojourn_workers.client import Caller
 from sojourn_workers.problems import Problem, problem
 from sojourn_workers.settings import Settings, is_loopback
+
+CALLER_HEADER = "Sojourn-Caller"
+_CALLER_FIELD = CALLER_HEADER.lower().encode()
 
 
 def _host_name(header: str) -> str:
@@ -15,7 +19,7 @@ def _host_name(header: str) -> str:
 
 
 class Guard:
-    """ASGI middleware for the routes under /v1."""
+    """ASGI middleware for the routes under /v1. It puts the `Caller` in `scope['caller']`."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._names = app, {"localhost", "127.0.0.1", *settings.host_names}
@@ -25,14 +29,21 @@ class Guard:
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        guarded = scope["type"] == "http" and scope["path"].startswith("/v1")
-        refusal = self._refusal(scope) if guarded else None
-        await (problem_reply(refusal) if refusal else self._app)(scope, receive, send)
+        app = self._app
+        if scope["type"] == "http" and scope["path"].startswith(f"{scope['root_path']}/v1"):
+            headers = dict(scope["headers"])
+            key = self._fingerprint(headers.get(b"authorization", b"")) if self._digests else ""
+            name = headers.get(_CALLER_FIELD)
+            # One key cannot withdraw in the name of another's caller.
+            own_name = key + hashlib.sha256(name).hexdigest()[:32] if name else ""
+            scope["caller"] = Caller(key, own_name)
+            if refusal := self._refusal(scope, headers, key):
+                app = problem_reply(refusal)
+        await app(scope, receive, send)
 
-    def _refusal(self, scope: Scope) -> Problem | None:
-        headers = dict(scope["headers"])
+    def _refusal(self, scope: Scope, headers: dict[bytes, bytes], key: str) -> Problem | None:
         host = headers.get(b"host", b"localhost").decode("latin-1").lower()
-        if self._digests and not self._has_key(headers.get(b"authorization", b"")):
+        if self._digests and not key:
             return problem(
                 "unauthorized", "Send a valid key in the header `Authorization: Bearer KEY`."
             )
@@ -64,9 +75,12 @@ class Guard:
             )
         return None
 
-    def _has_key(self, header: bytes) -> bool:
-        """Digests have one length and all are compared, so the time gives nothing away."""
+    def _fingerprint(self, header: bytes) -> str:
+        """The start of a valid key's SHA-256, or nothing.
+
+        Digests have one length and all are compared, so the time gives nothing away.
+        """
         scheme, _, key = header.partition(b" ")
         digest = hashlib.sha256(key.strip()).digest()
         matches = [hmac.compare_digest(digest, known) for known in self._digests]
-        return scheme.lower() == b"bearer" and any(matches)
+        return digest.hex()[:12] if scheme.lower() == b"bearer" and any(matches) else ""

@@ -60,6 +60,7 @@ class _Families:
 def _shared(depths: dict[str, int], counts: dict[str, float]) -> Iterator[Metric]:
     yield GaugeMetricFamily("sojourn_queue_depth", "Jobs waiting for a worker.", depths["queued"])
     yield GaugeMetricFamily("sojourn_jobs_running", "Jobs being solved.", depths["running"])
+    yield GaugeMetricFamily("sojourn_workers", "Workers that are alive.", depths["workers"])
     for outcome in ("done", "cancelled"):
         yield CounterMetricFamily(
             f"sojourn_jobs_{outcome}",

@@ -1,4 +1,4 @@
-"""The OpenAPI document. `python -m sojourn_service.gateway.openapi` prints it.
+"""The OpenAPI document. `python -m sojourn_service.gateway` prints it.
 
 FastAPI supplies the routes and their parameters. Bodies and replies are added here, because the
 routes read and write raw bytes.
@@ -11,6 +11,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from sojourn_service.examples import examples
+from sojourn_service.gateway.guard import CALLER_HEADER
 from sojourn_service.gateway.replies import PROBLEM_TYPE
 from sojourn_service.gateway.schemas import Example, Health, Job, Readiness
 from sojourn_workers.problems import problem
@@ -27,6 +28,7 @@ _PROBLEMS = {
     401: problem("unauthorized", "Send a valid key in the header `Authorization: Bearer KEY`."),
     403: problem("forbidden", "A page on another site may not submit or cancel jobs."),
     404: problem("not_found", "No job has this id, or it has expired. Send the request again."),
+    408: problem("timeout", "The body stalled.", 408, limit="max_stall_seconds"),
     413: problem("too_large", "The body is past the limit of 64 MiB.", 413, limit="max_body_mb"),
     422: problem(
         "invalid_request",
@@ -38,7 +40,7 @@ _PROBLEMS = {
     503: problem("unavailable", "Redis cannot be reached. Try again shortly."),
     504: problem("timeout", "The job ran past the limit of 600 s.", limit="max_job_seconds"),
 }
-_POSTED = (401, 403, 413, 422, 503)
+_POSTED = (401, 403, 408, 413, 422, 503)
 _WAITED = (*_POSTED, 429, 500, 504)
 _QUEUED = {
     "id": "9c" * 32,
@@ -49,6 +51,13 @@ _QUEUED = {
     "error": None,
 }
 _TEXT = {"schema": {"type": "string"}}
+_CALLER = {
+    "name": CALLER_HEADER,
+    "in": "header",
+    "description": "A name of the caller's own, such as a UUID, under which it can withdraw.",
+    **_TEXT,
+}
+_NEEDS_CALLER = {"solve": False, "submit_job": False, "fit": False, "withdraw_from_job": True}
 
 
 def _ref(name: str) -> Document:
@@ -134,7 +143,12 @@ def _operations() -> dict[str, tuple[Document | None, Document, tuple[int, ...]]
         "submit_job": (request, {"200": job, "202": pending}, (*_POSTED, 429)),
         "get_job": (None, {"200": table}, (401, 403, 404, 422, 503)),
         "cancel_job": (None, {"200": job}, (401, 403, 404, 503)),
-        "validate": (request, {"200": _json("The request is valid.", _ref("Plan"))}, _POSTED),
+        "withdraw_from_job": (None, {"200": job}, (401, 403, 404, 422, 503)),
+        "validate": (
+            request,
+            {"200": _json("The request is valid.", _ref("Plan"))},
+            (*_POSTED, 504),
+        ),
         "fit": (log, {"200": _json("The job.", _ref("Job")), "202": pending}, _WAITED),
         "list_examples": (
             None,
@@ -179,6 +193,8 @@ def describe(app: FastAPI) -> Document:
         for operation in methods.values():
             body, replies, problems = operations[operation["operationId"]]
             operation["responses"] = replies | _problems(problems)
+            if (required := _NEEDS_CALLER.get(operation["operationId"])) is not None:
+                operation.setdefault("parameters", []).append(_CALLER | {"required": required})
             if body:
                 operation["requestBody"] = {"required": True, "content": body}
             if path.startswith("/v1"):

@@ -2,19 +2,30 @@
 
 import asyncio
 import json
-from typing import Annotated, Literal
+from collections.abc import Awaitable
+from functools import partial
+from typing import Annotated, Literal, TypeVar
 
 from fastapi import FastAPI, Path, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from redis import RedisError
+from starlette.requests import ClientDisconnect
 
 from sojourn_service.examples import examples
-from sojourn_service.gateway.admission import Admitted, fit_id
-from sojourn_service.gateway.jobs import Gateway, csv_reply, not_a_sweep
-from sojourn_service.gateway.replies import answer_reply, job_reply, json_reply
+from sojourn_service.gateway.admission import Admitted, id_of_bytes, planned
+from sojourn_service.gateway.answers import Answers, not_a_sweep
+from sojourn_service.gateway.guard import CALLER_HEADER
+from sojourn_service.gateway.jobs import Accepted, Gateway, found
+from sojourn_service.gateway.replies import Refusal, json_reply
 from sojourn_workers.layout import LONG
+from sojourn_workers.problems import problem
 from sojourn_workers.store import Work
 from solvers import FitOptions, InvalidRequest
+
+T = TypeVar("T")
+
+_PROBE_SECONDS = 1.5
+"""How long the health routes wait for Redis, so that they answer within two seconds."""
 
 Wait = Annotated[
     float, Query(ge=0, le=3600, description="How many seconds to wait for the job to end.")
@@ -29,46 +40,77 @@ class FitQuery(FitOptions):
     wait: Wait = 30
 
 
+async def _while_wanted(request: Request, work: Awaitable[T]) -> T:
+    """Give up the work if the client, whose body has been read, hangs up."""
+    working, leaving = asyncio.ensure_future(work), asyncio.ensure_future(request.receive())
+    try:
+        await asyncio.wait([working, leaving], return_when=asyncio.FIRST_COMPLETED)
+        if not working.done():
+            raise ClientDisconnect
+        return working.result()
+    finally:
+        working.cancel()
+        leaving.cancel()
+
+
 def add_job_routes(app: FastAPI, gateway: Gateway) -> None:
-    admission = gateway.admission
+    admission, uploads, jobs = gateway.admission, gateway.uploads, gateway.jobs
+    answers = Answers(gateway)
+
+    async def accept(request: Request, as_table: bool, body: bytes) -> Accepted:
+        admitted = await admission.admit(body)
+        if as_table and not admitted.may_be_sweep:
+            raise not_a_sweep()
+        return await gateway.accept(admitted, Work("solve", body), request["caller"])
 
     @app.post("/v1/solve", tags=["solving"])
     async def solve(request: Request, wait: Wait = 30, format: Format = "json") -> Response:
         """Answer a request, waiting for it. If the time passes first, the job goes on."""
-        body = await admission.body(request)
-        admitted = await admission.admit(body)
-        if format == "csv" and not admitted.is_sweep:
-            raise not_a_sweep()
-        state, cached = await gateway.answer(admitted, Work("solve", body), wait)
+        accepted = await uploads.handle(request, partial(accept, request, format == "csv"))
+        state, cached = await gateway.answer(accepted, wait)
         if format == "csv" and state.status == "done":
-            return await csv_reply(state)
-        return answer_reply(admitted.job_id, state, cached)
+            return await answers.table(accepted.admitted.job_id, state)
+        return answers.solved(accepted.admitted.job_id, state, cached)
 
     @app.post("/v1/jobs", tags=["jobs"])
     async def submit_job(request: Request) -> Response:
         """Queue a request and return at once. Identical requests share one job."""
-        body = await admission.body(request)
-        admitted = await admission.admit(body)
-        state, cached = await gateway.answer(admitted, Work("solve", body), 0.0)
-        return job_reply(admitted.job_id, state, cached, 200 if cached else 202)
+        accepted = await uploads.handle(request, partial(accept, request, False))
+        state, cached = await gateway.answer(accepted, 0.0)
+        return answers.job(accepted.admitted.job_id, state, cached, 200 if cached else 202)
 
     @app.get("/v1/jobs/{id}", tags=["jobs"])
     async def get_job(job_id: JobId, wait: Wait = 0, format: Format = "json") -> Response:
         """Read a job in any state, waiting for it to end if asked."""
-        state = await gateway.find(job_id, wait)
+        state = await found(job_id, partial(jobs.wait, seconds=wait))
         if format == "csv" and state.status == "done":
-            return await csv_reply(state)
-        return job_reply(job_id, state)
+            return await answers.table(job_id, state)
+        return answers.job(job_id, state)
 
     @app.delete("/v1/jobs/{id}", tags=["jobs"])
-    async def cancel_job(job_id: JobId) -> Response:
+    async def cancel_job(request: Request, job_id: JobId) -> Response:
         """Cancel a job that is queued or running, for all who share it. One that ended stays so."""
-        return job_reply(job_id, await gateway.find(job_id, cancel=True))
+        cancel = partial(jobs.cancel, caller=request["caller"])
+        return answers.job(job_id, await found(job_id, cancel))
+
+    @app.post("/v1/jobs/{id}/withdraw", tags=["jobs"])
+    async def withdraw_from_job(request: Request, job_id: JobId) -> Response:
+        """Take back one caller's request. The job is cancelled only if nobody else sent it."""
+        if not request["caller"].name:
+            raise InvalidRequest(
+                f"Send the header `{CALLER_HEADER}` with the name that the request was sent under."
+            )
+        withdraw = partial(jobs.withdraw, caller=request["caller"])
+        return answers.job(job_id, await found(job_id, withdraw))
 
     @app.post("/v1/validate", tags=["solving"])
     async def validate(request: Request) -> Response:
         """Check a request, and give its size, load and method. Nothing is queued."""
-        return json_reply(await admission.plan(await admission.body(request)))
+
+        async def plan(body: bytes) -> Response:
+            return json_reply(await _while_wanted(request, admission.complete(planned, body)))
+
+        return await uploads.handle(request, plan)
 
     @app.post("/v1/fit", tags=["solving"])
     async def fit(request: Request, query: Annotated[FitQuery, Query()]) -> Response:
@@ -79,13 +121,23 @@ def add_job_routes(app: FastAPI, gateway: Gateway) -> None:
                 "form.",
                 "",
             )
-        work = Work(
-            "fit",
-            await admission.body(request),
-            query.model_dump_json(exclude={"wait"}, exclude_defaults=True),
-        )
-        admitted = Admitted(await asyncio.to_thread(fit_id, work), LONG)
-        return answer_reply(admitted.job_id, *await gateway.answer(admitted, work, query.wait))
+        options = query.model_dump_json(exclude={"wait"}, exclude_defaults=True)
+
+        async def accept_log(body: bytes) -> Accepted:
+            work = Work("fit", body, options)
+            admitted = Admitted(await asyncio.to_thread(id_of_bytes, work), LONG)
+            return await gateway.accept(admitted, work, request["caller"])
+
+        accepted = await uploads.handle(request, accept_log)
+        return answers.solved(accepted.admitted.job_id, *await gateway.answer(accepted, query.wait))
+
+
+async def _promptly(question: Awaitable[T]) -> T:
+    try:
+        return await asyncio.wait_for(question, _PROBE_SECONDS)
+    except TimeoutError:
+        detail = f"Redis did not answer within {_PROBE_SECONDS} s. Try again shortly."
+        raise Refusal(problem("unavailable", detail)) from None
 
 
 def add_other_routes(app: FastAPI, gateway: Gateway) -> None:
@@ -96,21 +148,23 @@ def add_other_routes(app: FastAPI, gateway: Gateway) -> None:
         """Requests to start from: one or more for each kind of model and of analysis."""
         return json_reply(listing)
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", tags=["operations"])
     async def liveness() -> Response:
         """Whether the gateway runs. It does not ask Redis."""
         return json_reply(b'{"status":"ok"}')
 
+    @app.head("/readyz", include_in_schema=False)
     @app.get("/readyz", tags=["operations"])
     async def readiness() -> Response:
         """Whether Redis can take a job."""
-        return json_reply(b'{"status":"ok","workers":%d}' % await gateway.jobs.probe())
+        return json_reply(b'{"status":"ok","workers":%d}' % await _promptly(gateway.jobs.probe()))
 
     @app.get("/metrics", tags=["operations"])
     async def metrics() -> Response:
         """Metrics in Prometheus's text format."""
         try:
-            statistics = await gateway.jobs.statistics()
-        except RedisError:
+            statistics = await _promptly(gateway.jobs.statistics())
+        except (RedisError, Refusal):
             statistics = None
         return Response(gateway.tally.exposition(statistics), media_type=CONTENT_TYPE_LATEST)

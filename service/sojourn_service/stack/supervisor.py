@@ -10,19 +10,19 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
-from urllib.parse import urlsplit
 
 from redis import RedisError
 
-from sojourn_service.examples import examples
 from sojourn_service.gateway.app import STOP_WAITING, serve_on
 from sojourn_service.stack.embedded import Embedded, StartupError
+from sojourn_service.stack.init import leave_an_init_behind
+from sojourn_service.stack.warm_up import warm_up
 from sojourn_workers import logs
 from sojourn_workers.children import Child
+from sojourn_workers.connections import connect, passwords
 from sojourn_workers.pool import Pool
 from sojourn_workers.settings import Settings, is_loopback
-from sojourn_workers.store import Store, connect
-from solvers import SojournError, solve
+from sojourn_workers.store import Store
 
 _TICK_SECONDS = 0.05
 _GATEWAY_SECONDS = 3.0
@@ -63,14 +63,14 @@ def _listen(settings: Settings) -> socket.socket:
 
 def _open_store(url: str, settings: Settings) -> Store:
     try:
-        redis = connect(url, timeout=3)
-        passwords = [urlsplit(url).password, redis.get_connection_kwargs().get("password")]
+        redis, secrets = connect(url, timeout=3), passwords(url)
     except (ValueError, TypeError):
         raise StartupError(
-            "The Redis URL cannot be read. Write it as redis://[:PASSWORD@]HOST:PORT/0, with "
-            "special characters percent-encoded."
+            "The Redis URL cannot be read. Write it as redis://[:PASSWORD@]HOST:PORT/0 or "
+            "redis+sentinel://[:PASSWORD@]HOST:PORT,HOST:PORT/NAME/0, with special characters "
+            "percent-encoded."
         ) from None
-    logs.configure([*settings.keys, *filter(None, passwords)])
+    logs.configure([*settings.keys, *secrets])
     with suppress(RedisError):
         server: Any = redis.info()
         if int(str(server["redis_version"]).split(".")[0]) < 7:
@@ -91,8 +91,7 @@ def _prepare_to_fork() -> None:
     with suppress(ValueError, OSError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (65536 if most < 0 else min(most, 65536), most))
-    with suppress(SojournError):
-        solve(examples()[0]["request"]).model_dump_json()
+    warm_up()
     gc.freeze()
 
 
@@ -105,7 +104,12 @@ def _until(done: Callable[[], bool], ticks: list[Callable[[], object]]) -> None:
 
 def _keep_running(gateway: Child) -> None:
     if gateway.has_exited():
-        logs.event("gateway died; starting it again", logging.WARNING)
+        logs.event(
+            "gateway died; starting it again",
+            logging.WARNING,
+            reason=gateway.ending,
+            restart_seconds=gateway.back_off(),
+        )
     gateway.start()
 
 
@@ -117,6 +121,8 @@ def _stop_gateway(gateway: Child) -> None:
 
 
 def run(settings: Settings, with_gateway: bool) -> None:
+    leave_an_init_behind()
+    logs.configure(settings.keys)
     signals, listener = (
         _Signals(settings.drain_seconds),
         _listen(settings) if with_gateway else None,

@@ -9,9 +9,9 @@ export class Problem extends Error {
   }
 }
 
-export async function call(method, path, body) {
+export async function call(method, path, body, ownHeaders = {}) {
   const key = currentKey();
-  const headers = key ? { Authorization: `Bearer ${key}` } : {};
+  const headers = { ...ownHeaders, ...(key && { Authorization: `Bearer ${key}` }) };
   if (body !== undefined) {
     headers["Content-Type"] = body instanceof Blob ? "text/plain" : "application/json";
   }
@@ -23,7 +23,7 @@ export async function call(method, path, body) {
   });
   if (reply.status === 401) {
     await askForKey(Boolean(key));
-    return call(method, path, body);
+    return call(method, path, body, ownHeaders);
   }
   const document = await reply.json().catch(() => null);
   if (reply.ok && document) return document;

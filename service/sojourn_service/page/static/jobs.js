@@ -3,16 +3,19 @@
 import { call, Problem } from "./api.js";
 
 const WAIT = 0.5;
-const following = new Set();
 
-async function follow({ path, query = {}, body }, signal, onProgress) {
-  // The same request has the same id, so a cancellation still on its way could hit the new job.
-  await Promise.allSettled([...following].filter((job) => job.signal.aborted).map((job) => job.ended));
+/**
+ * The result of a task, which posts `body` to `path`, or null if the job was cancelled.
+ * Aborting `signal` withdraws from the job, which goes on only if others asked for it too.
+ */
+export async function resultOf({ path, query = {}, body }, signal, onProgress = () => {}) {
   if (signal.aborted) return null;
-  let job = await call("POST", `${path}?${new URLSearchParams({ ...query, wait: WAIT })}`, body);
+  const caller = { "Sojourn-Caller": crypto.getRandomValues(new Uint32Array(4)).join("-") };
+  const search = new URLSearchParams({ ...query, wait: WAIT });
+  let job = await call("POST", `${path}?${search}`, body, caller);
   while (job.status === "queued" || job.status === "running") {
     if (signal.aborted) {
-      await call("DELETE", `v1/jobs/${job.id}`);
+      await call("POST", `v1/jobs/${job.id}/withdraw`, undefined, caller);
       return null;
     }
     onProgress(job);
@@ -20,16 +23,6 @@ async function follow({ path, query = {}, body }, signal, onProgress) {
   }
   if (job.error) throw new Problem(job.error);
   return job.result;
-}
-
-/**
- * The result of `task`, which posts `body` to `path`, or null if the job was cancelled.
- * Aborting `signal` cancels the job on the server.
- */
-export function resultOf(task, signal, onProgress = () => {}) {
-  const job = { signal, ended: follow(task, signal, onProgress) };
-  following.add(job);
-  return job.ended.finally(() => following.delete(job));
 }
 
 export const solving = (body) => ({ path: "v1/solve", body });
