@@ -13,7 +13,8 @@ from solvers.errors import (
     Unsupported,
 )
 from solvers.fitting.fit import fit
-from solvers.specs.fit import FitOptions, FitResult
+from solvers.specs.fit import FitResult
+from solvers.specs.logs import FitOptions
 from solvers.specs.request import Request
 from solvers.specs.results import (
     ChainResult,

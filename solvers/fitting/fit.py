@@ -24,7 +24,8 @@ from solvers.fitting.waits import (
     station,
 )
 from solvers.linalg.matrices import Array
-from solvers.specs.fit import Check, FitOptions, FitResult, Observed, read_options
+from solvers.specs.fit import Check, FitResult, Observed
+from solvers.specs.logs import FitOptions, read_options
 from solvers.specs.processes import ArrivalProcess, Distribution
 from solvers.specs.results import Diagnostics
 
@@ -74,6 +75,7 @@ def fit(
         service=fitted.service,
         observed=_observed(jobs),
         check=fitted.check,
+        columns=jobs.columns,
         diagnostics=diagnostics,
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solvers.errors import InvalidRequest
-from solvers.specs.fit import quoted
+from solvers.specs.logs import quoted
 
 LONGEST_VALUE = 64
 """No time or duration has more characters, which bounds the work of every pattern."""

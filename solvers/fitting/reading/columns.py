@@ -12,7 +12,7 @@ from solvers.fitting.reading.layout import Layout, is_value
 from solvers.fitting.reading.names import key, role_of
 from solvers.fitting.reading.numbers import is_number
 from solvers.fitting.reading.text import rows
-from solvers.specs.fit import quoted
+from solvers.specs.logs import quoted
 
 
 def _holding(layout: Layout, test: Callable[[str], bool]) -> list[int]:

@@ -13,7 +13,7 @@ from solvers.fitting.reading.dates import is_date
 from solvers.fitting.reading.names import key, role_of
 from solvers.fitting.reading.numbers import is_number
 from solvers.fitting.reading.text import WHOLE_LINE, Row, rows
-from solvers.specs.fit import FitOptions, quoted
+from solvers.specs.logs import FitOptions, quoted
 
 _DELIMITERS = ("\t", ";", ",", "|", WHOLE_LINE, " ")
 _SAMPLE_ROWS = 200

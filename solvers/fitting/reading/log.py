@@ -1,7 +1,7 @@
 """A log's jobs, in order of arrival."""
 
 import decimal
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from solvers.fitting.reading.names import role_of
 from solvers.fitting.reading.numbers import decimal_mark, shown_mark
 from solvers.fitting.reading.seconds import Seconds
 from solvers.fitting.reading.text import decode
-from solvers.specs.fit import FitOptions, quoted
+from solvers.specs.logs import DAY, Columns, FitOptions, quoted
 
 _FEWEST_JOBS = 3
 _SHORTEST_MEAN = 1e-15
@@ -22,10 +22,25 @@ _SHORTEST_MEAN = 1e-15
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """`instants` rise from zero. Jobs that arrive together keep the order of their rows."""
+    """`instants` rise from zero. Jobs that arrive together keep the order of their rows.
+
+    `wall_clock` has each arrival on the log's own clock, in seconds from a midnight, so that its
+    remainder by 86,400 is the time of day. It is None if the log does not tell the time of day.
+    Where `hours` cut stretches out, `instants` close the gaps and `wall_clock` keeps them: `joins`
+    then has the instants at which the stretches meet, and a day lasts only `day` seconds.
+    """
 
     instants: Seconds
     durations: Seconds | None
+    columns: Columns | None = None
+    wall_clock: Seconds | None = None
+    joins: Seconds = field(default_factory=lambda: np.empty(0))
+    day: float = DAY
+
+    @property
+    def origin(self) -> float | None:
+        """The wall clock at instant 0."""
+        return None if self.wall_clock is None else float(self.wall_clock[0])
 
     @property
     def span(self) -> float:
@@ -54,7 +69,15 @@ def read_log(data: bytes, options: FitOptions) -> Log:
             mark = _mark(lengths, times, layout, options)
             durations = seconds.durations(lengths, layout.name(length), mark, options)
     _require_extent(instants, durations)
-    return _in_order(instants, durations, times)
+    read = Columns(
+        format="text",
+        summary=f"Arrivals are in column {times.label}.",
+        names=[layout.name(k) or str(k + 1) for k in range(layout.width)],
+        rows=count,
+        time_column=layout.name(when[-1]) or str(when[-1] + 1),
+        duration_column=None if length is None else layout.name(length) or str(length + 1),
+    )
+    return replace(_in_order(instants, durations, times), columns=read)
 
 
 def _chosen_columns(layout: Layout, options: FitOptions) -> tuple[list[int], int | None]:

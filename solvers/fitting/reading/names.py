@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from solvers.specs.fit import UNITS, Unit
+from solvers.specs.logs import UNITS, Unit
 
 Role = Literal["instants", "gaps", "durations"]
 

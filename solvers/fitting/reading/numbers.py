@@ -4,17 +4,8 @@ import re
 from decimal import Decimal
 
 from solvers.fitting.reading.cells import LONGEST_VALUE, Cells
-from solvers.specs.fit import UNITS, Unit
+from solvers.specs.logs import SECONDS, UNITS, Unit
 
-SECONDS: dict[Unit, Decimal] = {
-    "ns": Decimal("1e-9"),
-    "us": Decimal("1e-6"),
-    "ms": Decimal("1e-3"),
-    "s": Decimal(1),
-    "min": Decimal(60),
-    "h": Decimal(3600),
-    "d": Decimal(86400),
-}
 _SPACES = " '’\xa0\u202f\u2009"
 
 

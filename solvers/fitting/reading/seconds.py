@@ -13,8 +13,8 @@ from solvers.context import warn
 from solvers.fitting.reading.cells import Cells
 from solvers.fitting.reading.dates import NANOSECONDS, read_dates
 from solvers.fitting.reading.names import role_of, unit_of
-from solvers.fitting.reading.numbers import SECONDS, read_numbers
-from solvers.specs.fit import FitOptions, Unit
+from solvers.fitting.reading.numbers import read_numbers
+from solvers.specs.logs import SECONDS, FitOptions, Unit
 
 Seconds = NDArray[np.float64]
 

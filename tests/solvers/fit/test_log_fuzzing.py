@@ -6,7 +6,7 @@ from contextlib import suppress
 from solvers import fit
 from solvers.errors import InvalidRequest
 from solvers.fitting.reading.log import read_log
-from solvers.specs.fit import read_options
+from solvers.specs.logs import read_options
 
 from .test_log_reading import SPELLINGS
 

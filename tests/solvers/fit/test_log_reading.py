@@ -7,7 +7,7 @@ import pytest
 from solvers.context import Limits, running
 from solvers.errors import InvalidRequest, TooLarge
 from solvers.fitting.reading.log import read_log
-from solvers.specs.fit import FitOptions, read_options
+from solvers.specs.logs import FitOptions, read_options
 
 INSTANTS = [0.0, 1.25, 1.25, 7.5, 60.125, 90000.0]
 DURATIONS = [0.5, 2.25, 0.125, 1234.5, 3.0, 0.75]
