@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from solvers.errors import TooLarge
+from solvers.tolerances import SAFETY
 
 Progress = Callable[[float], None]
+ErrorKind = Literal["relative", "absolute", "probability"]
 
 
 @dataclass(frozen=True)
@@ -22,10 +25,30 @@ class Limits:
 
 
 @dataclass(frozen=True)
+class ErrorBound:
+    """A bound on the error of some measures, which becomes their margins.
+
+    It is `relative` to each measure, `absolute` in the measure's own unit, or an absolute error
+    in `probability` that carries over to means and percentiles. `measures` are parts of pointers,
+    such as "cdf" or "level/mean"; none means all. `at` confines it to one transient horizon.
+    """
+
+    size: float
+    kind: ErrorKind = "relative"
+    measures: tuple[str, ...] = ()
+    at: float | None = None
+
+    def touches(self, pointer: str) -> bool:
+        return not self.measures or any(f"/{name}/" in f"{pointer}/" for name in self.measures)
+
+
+@dataclass(frozen=True)
 class _Run:
     limits: Limits = field(default_factory=Limits)
     progress: Progress | None = None
     warnings: list[str] = field(default_factory=list)
+    errors: dict[ErrorBound, float] = field(default_factory=dict)
+    roundings: list[float] = field(default_factory=list)
 
 
 _RUN: ContextVar[_Run | None] = ContextVar("run", default=None)
@@ -54,9 +77,35 @@ def warn(message: str) -> None:
         run.warnings.append(message)
 
 
-def warn_of_error(subject: str, estimate: float) -> None:
-    """End a sentence with a bound. Random models show errors of up to nine times the estimate."""
-    warn(f"{subject} of up to {10 * estimate:.1e}.")
+def bound_error(bound: ErrorBound) -> None:
+    """Record a bound. Of those with one kind and scope, the largest stands."""
+    if run := _RUN.get():
+        scope = replace(bound, size=0.0)
+        run.errors[scope] = max(run.errors.get(scope, 0.0), float(bound.size))
+
+
+def error_bounds() -> list[ErrorBound]:
+    run = _RUN.get()
+    return [replace(scope, size=size) for scope, size in run.errors.items()] if run else []
+
+
+def warn_of_error(
+    subject: str, estimate: float, kind: ErrorKind = "relative", measures: tuple[str, ...] = ()
+) -> None:
+    """Record the bound that follows from an estimate, and end a warning's sentence with it."""
+    bound_error(ErrorBound(SAFETY * estimate, kind, measures))
+    warn(f"{subject} of up to {SAFETY * estimate:.1e}.")
+
+
+def note_rounding(share: float) -> None:
+    """Record that rounded input was adjusted by this share."""
+    if run := _RUN.get():
+        run.roundings[:] = [max([share, *run.roundings])]
+
+
+def largest_rounding() -> float:
+    run = _RUN.get()
+    return max(run.roundings, default=0.0) if run else 0.0
 
 
 def report_progress(share: float) -> None:

@@ -120,9 +120,9 @@ class FundamentalMatrices(Question):
         passage, unknown = repeating.solve(repeating.pick(self._choices), self._choices)
         if passage.error > 1e-12:
             warn_of_error(
-                f"`{passage.method}` loses the digits of small entries in this chain: one near "
-                "1e-3 of the largest may have a relative error",
-                1e3 * passage.error,
+                f"`{passage.method}` loses the digits of small entries in this chain: beside the "
+                "largest, each may have an error",
+                passage.error,
             )
         found = Matrices(repeating, passage.product, unknown)
         fields: dict[str, Any] = {}

@@ -9,8 +9,7 @@ from solvers.chains.chain import Chain
 from solvers.chains.levels import Levels, MatrixGeometric
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
-
-_TOLERANCE = 1e-9
+from solvers.tolerances import BALANCE, LEVEL_BALANCE, UNDERFLOW
 
 
 @dataclass(frozen=True)
@@ -67,15 +66,19 @@ def from_vectors(
 ) -> Solution:
     """Normalize level vectors that are right up to one factor, and check their signs."""
     states = np.concatenate(vectors)
-    if not states.min() >= -_TOLERANCE * states.max():
+    if not states.min() >= -BALANCE * states.max():
         raise NotConverged(f"`{report.method}` gave negative probabilities. Use `auto`.")
     offsets = np.append(0, np.cumsum([len(vector) for vector in vectors]))
     return Solution(np.maximum(states, 0.0), offsets, tail, report).normalized()
 
 
-def balance_residual(chain: Chain, vectors: Sequence[Array]) -> float:
-    """The largest imbalance of a state over the largest flow; raises if it is not small.
+def balance_residual(
+    chain: Chain, vectors: Sequence[Array], exponents: Sequence[int] | None = None
+) -> float:
+    """The largest imbalance of a state in πQ = 0, over the largest flow; raises unless small.
 
+    Each level of the head must also balance beside its own flow, however small that is. Level n
+    is `vectors[n]` · 2^`exponents[n]`, so that levels past the range of doubles are checked too.
     For an infinite chain the last levels given only feed those below them.
     """
     count = len(vectors) - (chain.max_down if chain.tail else 0)
@@ -85,10 +88,27 @@ def balance_residual(chain: Chain, vectors: Sequence[Array]) -> float:
         level = chain.level(index)
         outflow.append(vector * level.all_rates)
         for step, block in level.moves():
-            inflow[index + step] = inflow[index + step] + vector @ block
-    leaving = np.concatenate(outflow[:count])
-    imbalance = abs(np.concatenate(inflow[:count]) - leaving).max()
-    residual = float(imbalance / (abs(leaving).max() or 1.0))
-    if not residual < _TOLERANCE:
+            flow = vector @ block
+            if exponents and index + step < count:
+                flow = np.ldexp(flow, exponents[index] - exponents[index + step])
+            inflow[index + step] = inflow[index + step] + flow
+    leaving, starts = np.concatenate(outflow[:count]), chain.offsets(count)[:-1]
+    misses = np.maximum.reduceat(abs(np.concatenate(inflow[:count]) - leaving), starts)
+    flows = np.maximum.reduceat(abs(leaving), starts)
+    largest = flows.max() or 1.0
+    residual = float(misses.max() / largest)
+    if not (exponents or residual < BALANCE):
         raise NotConverged(f"The stationary vector fails its balance check, by {residual:.1e}.")
+    floor = UNDERFLOW * max(largest, 1.0)
+    require_balanced((misses / np.maximum(flows, floor))[: len(chain.head)])
     return residual
+
+
+def require_balanced(misses: Array) -> None:
+    """`misses` has each level's imbalance over its own flow."""
+    if not misses.max(initial=0.0) < LEVEL_BALANCE:
+        level = int(misses.argmax())
+        raise NotConverged(
+            f"The stationary vector fails its balance check at level {level}, by "
+            f"{misses[level]:.1e}."
+        )

@@ -10,7 +10,7 @@ from solvers.chains.transient.erlangization import Clock, erlangize
 from solvers.chains.transient.exact import exact
 from solvers.chains.transient.horizons import grouped
 from solvers.chains.transient.truncated import InitialState, Process, never_marks, truncate
-from solvers.context import reserve, stage, warn
+from solvers.context import ErrorBound, bound_error, reserve, stage, warn
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 from solvers.results.views import check_result_size
@@ -61,6 +61,26 @@ def exactly(
     return snapshots, total
 
 
+def _bound_errors(fine: Array, coarse: Array, share: float, stages: int, horizon: float) -> None:
+    """Bound the errors at one horizon, which are about `share` of the change between two runs.
+
+    Rows are starts and columns levels. That is Richardson's estimate, to first order in
+    1 / stages; the factor on it leaves room for the higher orders.
+    """
+    width, factor = max(fine.shape[1], coarse.shape[1]), share * (3.0 + 8.0 / stages)
+    both = np.array([np.pad(rows, ((0, 0), (0, width - rows.shape[1]))) for rows in (fine, coarse)])
+    levels = np.arange(width)
+    means = both @ levels
+    stds = np.sqrt((both * (levels - means[..., None]) ** 2).sum(axis=2))
+    moved = factor * 0.5 * float(abs(both[0] - both[1]).sum(axis=1).max())
+    shapes = ("distribution", "tail_mass", "percentiles", "vectors", "wait")
+    bound_error(ErrorBound(min(moved, 1.0), "probability", shapes, horizon))
+    # One moment's change can vanish by chance, so each takes the larger of the two.
+    change = factor * max(float(abs(pair[0] - pair[1]).max()) for pair in (means, stds))
+    moments = tuple(f"{c}/{m}" for c in ("level", "in_system", "average") for m in ("mean", "std"))
+    bound_error(ErrorBound(change, "absolute", moments, horizon))
+
+
 @dataclass(frozen=True)
 class Erlangized:
     """`cut` says that the chain has no level that repeats, and so must be cut to be built."""
@@ -103,9 +123,11 @@ class Erlangized:
         other = stages // 2 or 2
         with stage(1, 2):
             fine, coarse = snapshot.levels(), self._snapshot(horizon, other).levels()
+        share = (1 / stages - 1 / epochs) / abs(1 / other - 1 / stages)
+        _bound_errors(fine, coarse, share, stages, horizon)
         shared = min(fine.shape[1], coarse.shape[1])
         change = float(abs(fine[:, :shared] - coarse[:, :shared]).max())
-        return snapshot, min(change * (1 / stages - 1 / epochs) / abs(1 / other - 1 / stages), 1.0)
+        return snapshot, min(change * share, 1.0)
 
     def run(self, horizons: list[float], stages: int | None) -> tuple[list[Snapshot], Report]:
         stages, snapshots, error = stages or STAGES, [], 0.0
@@ -116,6 +138,7 @@ class Erlangized:
             error = max(error, own)
         lost = max(float(abs(s.rows.sum(axis=1) - 1.0).max()) for s in snapshots)
         error = max(error, lost)
+        bound_error(ErrorBound(lost, "probability"))
         warn(f"Erlangization is an approximation: its probabilities are off by about {error:.1e}.")
         snapshots = [replace(s, rows=s.rows / s.rows.sum(axis=1, keepdims=True)) for s in snapshots]
         return snapshots, Report("erlangization", stages, lost, error, exact=False)

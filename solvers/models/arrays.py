@@ -20,11 +20,12 @@ from solvers.linalg.matrices import (
     tidy,
     with_diagonal,
 )
+from solvers.models.rounding import accept_rounded
 from solvers.specs.base import LARGEST, MatrixSpec, SparseMatrix, as_array
 from solvers.specs.request import invalid
 
 ROUNDING = 5e-6
-"""A sum that is off by less than this share of its row's scale was typed with rounded numbers."""
+"""A sum that is off by less than this share of its row's scale passes without a warning."""
 _DUST = 1e-12
 
 Block = tuple[MatrixSpec, str, Shape]
@@ -117,6 +118,17 @@ def _stored_row(values: Matrix, row: int) -> Array:
     return np.asarray(values.data[values.indptr[row] : values.indptr[row + 1]])
 
 
+def typed_row(blocks: Sequence[Block], row: int) -> list[float]:
+    """The numbers of that row in all the blocks, as they were given."""
+    numbers: list[float] = []
+    for spec, _, _ in blocks:
+        if isinstance(spec, SparseMatrix):
+            numbers += np.asarray(spec.values)[np.asarray(spec.rows) == row].tolist()
+        else:
+            numbers += list(spec[row])
+    return numbers
+
+
 def transition_rows(
     blocks: Sequence[Block], discrete: bool, leaks: bool = False
 ) -> tuple[list[Matrix], Array]:
@@ -133,8 +145,9 @@ def transition_rows(
     sums = np.asarray(sum(map(row_sums, values)))
     lacking = target - sums
     wrong = (-lacking if leaks else abs(lacking)) > ROUNDING * np.maximum(target, sums)
-    if wrong.any():
-        raise _row_error(blocks, int(wrong.argmax()), -lacking, discrete, leaks)
+    for off in np.flatnonzero(wrong).tolist():
+        if not accept_rounded(typed_row(blocks, off), lacking[off], target[off], blocks[0][1]):
+            raise _row_error(blocks, off, -lacking, discrete, leaks)
     for row in np.flatnonzero((lacking > 0) & (lacking < 1e-4 * target)) if leaks else ():
         # A rare exit would be lost in the rounding of the row's sum.
         lacking[row] = fsum([target[row], *-_stored_row(values[0], int(row))])
@@ -194,6 +207,7 @@ def probabilities(values: Sequence[float], pointer: str) -> Array:
     if vector.min() < -_DUST:
         raise refuse(f"{pointer}/{vector.argmin()}", f"A probability cannot be {vector.min():g}.")
     vector = np.maximum(vector, 0.0)
-    if abs(vector.sum() - 1.0) > ROUNDING:
+    miss = vector.sum() - 1.0
+    if abs(miss) > ROUNDING and not accept_rounded(values, miss, 1.0, pointer):
         raise refuse(pointer, f"The probabilities sum to {vector.sum():.9g}. They must sum to 1.")
     return np.asarray(vector / vector.sum())

@@ -17,7 +17,9 @@ from solvers.models.arrays import (
     order_of,
     refuse,
     transition_rows,
+    typed_row,
 )
+from solvers.models.rounding import accept_rounded
 from solvers.specs.base import is_list_of_matrices
 from solvers.specs.chains import ChainSpec, Gim1, LevelDependent, Mg1, Qbd
 
@@ -33,11 +35,15 @@ def _trimmed(blocks: tuple[Matrix, ...]) -> tuple[Matrix, ...]:
     return blocks
 
 
-def repeating_level(spec: Qbd | Mg1 | Gim1) -> Level:
+def _repeating_blocks(spec: Qbd | Mg1 | Gim1) -> tuple[list[Block], Block, list[Block]]:
     shape = (order_of(spec.local, "/model/local"),) * 2
     downs = listed(spec.down, spec.kind == "gim1", "/model/down", shape)
     ups = listed(spec.up, spec.kind == "mg1", "/model/up", shape)
-    return _level(downs, (spec.local, "/model/local", shape), ups, spec.time == "discrete")
+    return downs, (spec.local, "/model/local", shape), ups
+
+
+def repeating_level(spec: Qbd | Mg1 | Gim1) -> Level:
+    return _level(*_repeating_blocks(spec), spec.time == "discrete")
 
 
 def shortest(level: Level) -> Level:
@@ -46,12 +52,17 @@ def shortest(level: Level) -> Level:
     return Level(downs, level.local, ups)
 
 
-def _drop_to_boundary(block: Block, level: int, owed: Array, scale: Array) -> Matrix:
+def _drop_to_boundary(
+    spec: Qbd | Mg1 | Gim1, block: Block, level: int, owed: Array, scale: Array
+) -> Matrix:
     """The block from `level` to level 0, whose rows stand in for all drops that long or longer."""
     values = nonnegative(matrix(block), block, scale)
     sums = row_sums(values)
-    if (wrong := abs(sums - owed) > ROUNDING * scale).any():
-        row = int(wrong.argmax())
+    for row in np.flatnonzero(abs(sums - owed) > ROUNDING * scale).tolist():
+        downs, local, ups = _repeating_blocks(spec)
+        typed = typed_row([block, *downs, local, *ups], row)
+        if sums[row] and accept_rounded(typed, sums[row] - owed[row], scale[row], block[1]):
+            continue
         raise refuse(
             block[1],
             f"Row {row} sums to {sums[row]:.9g}, but must sum to {owed[row]:.9g} to complete that "
@@ -79,7 +90,7 @@ def _with_boundary(spec: Qbd | Mg1 | Gim1) -> Chain:
         )
     for level, block in enumerate(drops, 1):
         due = owed[level - 1] if level <= len(owed) else np.zeros(tail.size)
-        drop = _drop_to_boundary(block, level, due, tail.all_rates)
+        drop = _drop_to_boundary(spec, block, level, due, tail.all_rates)
         if level <= len(tail.downs):
             head.append(Level((*tail.downs[: level - 1], drop), tail.local, tail.ups))
     return Chain((shortest(head[0]), *head[1:]), tail, discrete)

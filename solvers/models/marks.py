@@ -1,12 +1,41 @@
 """The marked part of a chain, from the `marked` field of a transient analysis."""
 
 from solvers.chains.chain import Chain, Level
-from solvers.linalg.matrices import Matrix, entries, with_diagonal, zeros
-from solvers.models.arrays import ROUNDING, listed, matrix, nonnegative, refuse
+from solvers.context import largest_rounding, warn
+from solvers.linalg.matrices import Matrix, entries, from_entries, with_diagonal, zeros
+from solvers.models.arrays import ROUNDING, Block, listed, matrix, nonnegative, refuse, typed_row
+from solvers.models.rounding import LARGEST_SHARE, slack
 from solvers.specs.base import OneOrMore, is_list_of_matrices
 from solvers.specs.chains import ChainSpec, Marked, MarkedBlocks
 
 _NONE = MarkedBlocks()
+
+
+def _within(values: Matrix, whole: Matrix, block: Block, loops: bool) -> Matrix:
+    """The marked part, cut back to its block where rounding, its own or the model's, passes it."""
+    rows, cols, excess = entries((with_diagonal(values, 0.0) if loops else values) - whole)
+    over = excess > 0
+    if not over.any():
+        return values
+    rows, cols, excess = rows[over], cols[over], excess[over]
+    limits = whole[rows, cols]
+    rounded = excess > 2 * ROUNDING * limits
+    for row, col, more, limit in zip(
+        rows[rounded], cols[rounded], excess[rounded], limits[rounded], strict=True
+    ):
+        typed = [number for number in typed_row([block], row) if number]
+        own = min(slack(typed) / len(typed), LARGEST_SHARE * limit)
+        # The model's row, and then its boundary, may each have been scaled down.
+        if more > own + 3 * largest_rounding() * limit:
+            raise refuse(
+                block[1],
+                f"Row {row}, column {col} is {values[row, col]:g}, more than the {limit:g} "
+                "of the model's block. A marked part cannot exceed its block.",
+            )
+        warn(
+            "`marked` passes the model's blocks by the rounding of its digits, and was cut to fit."
+        )
+    return values - from_entries(values.shape, rows, cols, excess * rounded)
 
 
 def _parts(
@@ -24,17 +53,7 @@ def _parts(
         block = (given, place, whole.shape)
         values = matrix(block)
         values = nonnegative(values, block, abs(values).sum(axis=1))
-        rows, cols, excess = entries(
-            (with_diagonal(values, 0.0) if loops else values) - (1 + 2 * ROUNDING) * whole
-        )
-        if (excess > 0).any():
-            row, col = rows[excess.argmax()], cols[excess.argmax()]
-            raise refuse(
-                block[1],
-                f"Row {row}, column {col} is {values[row, col]:g}, more than the "
-                f"{whole[row, col]:g} "
-                "of the model's block. A marked part cannot exceed its block.",
-            )
+        values = _within(values, whole, block, loops)
         if k < len(wholes):
             parts[k] = values
     return tuple(parts)

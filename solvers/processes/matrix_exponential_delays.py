@@ -12,6 +12,7 @@ from solvers.context import reserve
 from solvers.linalg.matrices import Array, dense, generator
 from solvers.linalg.roots import bracketed_root
 from solvers.processes.delays import DelayLaw, spread
+from solvers.processes.moment_bounds import check_quantiles, check_survival
 from solvers.processes.phase_type import PhaseType
 
 _TERMS = 11
@@ -20,7 +21,7 @@ _RUNG_DECAY = 1e-4
 """No rung lets the survival fall by more than this, since I + F cancels past it."""
 
 
-class _Ladder:
+class _Squarings:
     """exp(T·step·2^k) − I for k = 0, 1, …"""
 
     def __init__(self, matrix: Array) -> None:
@@ -42,7 +43,9 @@ class _Ladder:
 class MatrixExponential(DelayLaw):
     """`left` is (−T)⁻¹ · exits, and `start` has zeros for any states that this delay never uses."""
 
-    def __init__(self, ladder: _Ladder, start: Array, left: Array, mean: float, std: float) -> None:
+    def __init__(
+        self, ladder: _Squarings, start: Array, left: Array, mean: float, std: float
+    ) -> None:
         super().__init__(mean, std)
         self._ladder, self._start, self._left = ladder, start, left
         self._mass = float(start @ left)
@@ -55,16 +58,17 @@ class MatrixExponential(DelayLaw):
         series: list[list[float]] = (states @ np.array(columns[::-1]).T).tolist()
         return series
 
-    def _top(self, longest: float, lowest: float) -> int:
-        """The highest rung needed to reach a time, or to fall to a survival."""
-        top, start = 0, self._start
-        while self._ladder.step * 2.0**top < longest and top < 1000:
-            if self._mass + start @ self._ladder.rung(top) @ self._left <= lowest:
+    def _top(self, state: Array, top: int, steps: float, lowest: float) -> int:
+        """The rung, from `top` up, for `state` to go that many steps or fall to that survival.
+
+        It is asked again after each stride: once the fast phases have died out, far longer
+        strides are safe.
+        """
+        mass = state @ self._left
+        while 2.0 ** (top + 1) <= steps and top < 1000:
+            if mass + state @ self._ladder.rung(top) @ self._left <= lowest:
                 break
-            if (
-                self._mass + start @ self._ladder.rung(top + 1) @ self._left
-                < _RUNG_DECAY * self._mass
-            ):
+            if mass + state @ self._ladder.rung(top + 1) @ self._left < _RUNG_DECAY * mass:
                 break
             top += 1
         return top
@@ -76,29 +80,44 @@ class MatrixExponential(DelayLaw):
             np.tile(self._start, (len(times), 1)),
             np.minimum(times, 1e290 * min(self._ladder.step, 1.0)) / self._ladder.step,
         )
-        for k in range(self._top(max(times), 0.0), -1, -1):
-            while (going := steps >= 2.0**k).any():
+        last, top = int(steps.argmax()), 0
+
+        def stride(k: int) -> None:
+            if (going := steps >= 2.0**k).any():
                 states[going] += states[going] @ self._ladder.rung(k)
                 steps[going] -= 2.0**k
-                steps[states @ self._left < 1e-18] = 0.0
-        return [max(_value(p, x), 0.0) for p, x in zip(self._series(states), steps, strict=True)]
+                steps[going & (states @ self._left < 1e-18)] = 0.0
+
+        while steps[last] >= 2.0**top:
+            top = self._top(states[last], top, steps[last], 0.0)
+            stride(top)
+        for k in range(top - 1, -1, -1):
+            stride(k)
+        found = [max(_value(p, x), 0.0) for p, x in zip(self._series(states), steps, strict=True)]
+        check_survival(self, times, found)
+        return found
 
     def quantiles(self, tails: Sequence[float]) -> list[float | None]:
         targets = np.array(tails)
         if not (targets < self._mass).any():
             return [0.0] * len(tails)
         states, steps = np.tile(self._start, (len(tails), 1)), np.zeros(len(tails))
-        top = self._top(np.inf, targets.min())
-        for k in range(top, -1, -1):
-            while True:
-                later = states + states @ self._ladder.rung(k)
-                going = later @ self._left > targets
-                np.copyto(states, later, where=going[:, None])
-                steps += going * 2.0**k
-                if k < top or not going.any():
-                    break
+        last, top = int(targets.argmin()), 0
+
+        def stride(k: int) -> bool:
+            later = states + states @ self._ladder.rung(k)
+            going = later @ self._left > targets
+            np.copyto(states, later, where=going[:, None])
+            steps[going] += 2.0**k
+            return bool(going[last])
+
+        while stride(top := self._top(states[last], top, np.inf, targets[last])):
+            pass
+        for k in range(top - 1, -1, -1):
+            stride(k)
         shares = [_crossing(p, t) for p, t in zip(self._series(states), tails, strict=True)]
         found: list[float | None] = ((steps + shares) * self._ladder.step).tolist()
+        check_quantiles(self, tails, found)
         return found
 
 
@@ -136,7 +155,7 @@ def wait_and_response(
     joined = np.zeros((size + extra, size + extra))
     joined[:size, :size], joined[:size, size:] = matrix, np.outer(exits, service.initial)
     joined[size:, size:] = dense(generator(service.moves, service.exits))
-    ladder = _Ladder(joined)
+    ladder = _Squarings(joined)
     wait = MatrixExponential(
         ladder, np.append(start, np.zeros(extra)), np.append(left, np.zeros(extra)), mean, std
     )

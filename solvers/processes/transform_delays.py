@@ -17,6 +17,7 @@ from solvers.linalg.laplace import BromwichLine, unseen_terms
 from solvers.linalg.matrices import Array
 from solvers.linalg.roots import bracketed_root
 from solvers.processes.delays import DelayLaw
+from solvers.processes.moment_bounds import check_quantiles, check_survival
 
 _DIGITS = 28.0
 _ERROR = 2e-12
@@ -26,6 +27,12 @@ _FAINT = 1e-5
 """Errors count beside a window's mean survival, or this share of the mass if that is more."""
 _WHOLE_LATTICE = 2**15
 _MOST_TERMS = 2**20
+_INVERTED = (
+    "cdf",
+    "service_level",
+    *(f"{d}/percentiles" for d in ("wait", "served_wait", "response")),
+)
+"""The measures that come from an inversion. Moments are in closed form."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +109,9 @@ class Transforms:
             more = self._values(line.points(terms, flat + line.taper_terms))
             values = np.hstack([values, more])
         if error > 1e-8:
-            warn_of_error("The delay distributions may have an error", error)
+            warn_of_error(
+                "The delay distributions may have an error", error, "probability", _INVERTED
+            )
         return [_Window(line.points(0, terms), row * weights) for row in values]
 
 
@@ -136,10 +145,14 @@ class TransformDelay(DelayLaw):
         return min(max(window.at(time), 0.0), self._mass)
 
     def survival(self, times: Sequence[float]) -> list[float]:
-        return [self._at(time) for time in times]
+        found = [self._at(time) for time in times]
+        check_survival(self, times, found)
+        return found
 
     def quantiles(self, tails: Sequence[float]) -> list[float | None]:
-        return [self._quantile(tail) for tail in tails]
+        found = [self._quantile(tail) for tail in tails]
+        check_quantiles(self, tails, found)
+        return found
 
     def _quantile(self, tail: float) -> float | None:
         if tail * (1.0 + 1e-11) >= self._mass:

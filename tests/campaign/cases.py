@@ -140,6 +140,21 @@ def _heavy_load(draw):
     return model, {"kind": "stationary"} | _listing(draw, model)
 
 
+def _several_modes(draw):
+    """Stretches of fast and slow service, with valleys between them that no double can hold."""
+    length, orders = draw.whole(12, 20), draw.pick(8, 20, 30)
+    powers = np.tile(np.repeat([orders, -orders], length), draw.pick(1, 2))
+    rates = draw.unit * 10.0 ** (powers + draw.random.uniform(-0.3, 0.3, len(powers)))
+    model = {
+        "kind": "state_dependent_queue",
+        "interarrivals": [draw.law(1 / draw.unit, draw.pick(1, 1, 2))],
+        "service_rates": rates.tolist(),
+        "servers": 1,
+        "capacity": len(rates),
+    }
+    return model, {"kind": "stationary", "percentiles": _PERCENTILES}
+
+
 FAMILIES = {
     "qbd": _stationary(lambda draw: models.chain(draw, "qbd")),
     "mg1": _stationary(lambda draw: models.chain(draw, "mg1")),
@@ -168,10 +183,13 @@ FAMILIES = {
     "large_queue": _stationary(lambda draw: models.queue(draw, large=True)),
 }
 _ROUND = [*FAMILIES, *[name for name in FAMILIES if "large" not in name] * 2, *["queue"] * 7]
+FAMILIES["several_modes"] = _several_modes
+_MODES_EVERY = 101
+"""This family takes seeds out of turn, so that the others keep theirs."""
 
 
 def family(seed):
-    return _ROUND[seed % len(_ROUND)]
+    return "several_modes" if seed % _MODES_EVERY == 100 else _ROUND[seed % len(_ROUND)]
 
 
 def case(seed):

@@ -13,15 +13,45 @@ from tests.campaign.parts import array
 from tests.campaign.queue_rules import SYSTEMS, View
 from tests.campaign.tagged import Tagged, fates
 
+TOLERANCE = 1e-8
 _FLOOR = 1e-6
 """Probabilities of infinite chains that are below this are compared as if they were this."""
+
+
+class Miss(float):
+    """A relative error. `holds(margin)` says whether the truth is within the stated margins.
+
+    `margin` takes the rest of an entry's pointer, such as "/3", or "" for the measure itself.
+    """
+
+    def __new__(cls, value, holds):
+        miss = super().__new__(cls, value)
+        miss.holds = holds
+        return miss
 
 
 def error(found, wanted, floor=1e-270):
     found, wanted = np.asarray(found, dtype=float), np.asarray(wanted, dtype=float)
     if found.shape != wanted.shape or not np.isfinite(found).all():
         return np.inf
-    return float(np.max(abs(found - wanted) / np.maximum(abs(wanted), floor + 1e-300), initial=0.0))
+    gaps = abs(found - wanted)
+    errors = gaps / np.maximum(abs(wanted), floor + 1e-300)
+
+    def holds(margin):
+        wrong = (at for at in np.ndindex(gaps.shape) if errors[at] > TOLERANCE)
+        return all(gaps[at] <= margin("".join(f"/{k}" for k in at)) for at in wrong)
+
+    return Miss(np.max(errors, initial=0.0), holds)
+
+
+def _std_error(found, variance, floor):
+    gap = abs(found - np.sqrt(variance))
+    return Miss(error(found**2, variance, floor) / 2, lambda margin: gap <= margin(""))
+
+
+def _percentile_error(miss):
+    """`miss(width)` is the error that is left if the percentile may be that far off."""
+    return Miss(miss(0.0), lambda margin: miss(margin("")) <= TOLERANCE)
 
 
 def _tail(key):
@@ -40,8 +70,8 @@ def count_errors(name, found, law, count, weight=None, floor=None):
     chances, least = chances / mass, floor or 1e-130
     mean, floor = chances @ values, floor or (1e-270 if law.exact == np.inf else _FLOOR)
     yield f"{name}/mean", error(found["mean"], mean, least)
-    yield f"{name}/std", error(found["std"] ** 2, chances @ (values - mean) ** 2, least) / 2
-    yield f"{name}/mass", error(listed.sum() + found["tail_mass"], 1.0)
+    yield f"{name}/std", _std_error(found["std"], chances @ (values - mean) ** 2, least)
+    yield f"{name}/tail_mass", error(found["tail_mass"], 1.0 - listed.sum(), 1.0)
     shown = int(min(len(listed), law.exact))
     wanted = np.bincount(np.minimum(values, shown).astype(int), chances, shown + 1)[:shown]
     yield f"{name}/distribution", error(listed[:shown], wanted, floor) if min(listed) >= 0 else 1.0
@@ -56,23 +86,40 @@ def count_errors(name, found, law, count, weight=None, floor=None):
         return
     yield f"{name}/tail_mass", error(found["tail_mass"], beyond(len(listed) - 1), floor)
     for key, level in found["percentiles"].items():
-        miss = max(beyond(level) - _tail(key), _tail(key) - beyond(level - 1), 0.0)
-        yield f"{name}/percentiles", miss / max(_tail(key), least)
+
+        def miss(width, level=level, key=key):
+            tail = _tail(key)
+            low, high = level - 1 - int(width), level + int(width)
+            return max(beyond(high) - tail, tail - beyond(low), 0.0) / max(tail, least)
+
+        yield f"{name}/percentiles/{key}", _percentile_error(miss)
 
 
 def delay_errors(name, found, job, moments, times, floor=1e-270):
     mean, std = moments
     yield f"{name}/mean", error(found["mean"], mean, floor * job.crew.service.mean)
-    yield f"{name}/std", error(found["std"] ** 2, std**2, floor * job.crew.service.mean**2) / 2
+    yield f"{name}/std", _std_error(found["std"], std**2, floor * job.crew.service.mean**2)
     keys, points = zip(*found["percentiles"].items(), strict=True)
-    earlier = [max(t - 1, 0) if job.discrete else t * (1 - 1e-9) for t in points]
-    later = [t if job.discrete else t * (1 + 1e-9) for t in points]
-    with suppress(OutOfReach):
-        survival = job.survival(name.split("/")[-1], [*earlier, *later, *times])
+    delay, tails = (
+        name.split("/")[-1].removeprefix("served_"),
+        np.array([_tail(key) for key in keys]),
+    )
+
+    def misses(widths):
+        lows, highs = np.maximum(np.array(points) - widths, 0.0), np.array(points) + widths
+        earlier = [max(int(t) - 1, 0) if job.discrete else t * (1 - 1e-9) for t in lows]
+        later = [int(np.ceil(t)) if job.discrete else t * (1 + 1e-9) for t in highs]
+        survival = job.survival(delay, [*earlier, *later, *times])
         before, after, listed = np.split(survival, [len(keys), 2 * len(keys)])
-        tails = np.array([_tail(key) for key in keys])
-        miss = np.maximum(after - tails, (tails - before) * (np.array(points) > 0))
-        yield f"{name}/percentiles", float((miss / np.maximum(tails, 1e-3)).max())
+        miss = np.maximum(after - tails, (tails - before) * (lows > 0))
+        return float((miss / np.maximum(tails, 1e-3)).max()), listed
+
+    def holds(margin):
+        return misses(np.array([margin(f"/{key}") for key in keys]))[0] <= TOLERANCE
+
+    with suppress(OutOfReach):
+        miss, listed = misses(0.0)
+        yield f"{name}/percentiles", Miss(miss, holds)
         yield f"{name}/cdf", error(found["cdf"], 1 - listed, 0.1)
 
 
@@ -113,6 +160,9 @@ def _queue(name, view, law, times, servers):
             cut = result["diagnostics"]["truncation_error"] * (key == "loss_probability")
             yield f"{name}/{key}", error(found[key], value, 1e-270 + 1e8 * cut)
         yield from count_errors(f"{name}/in_system", found["in_system"], law, view.count)
+        if found["in_line"]:
+            line = found["in_line"]
+            yield f"{name}/in_line/mean", error(line["mean"], queued, 1e-4 * jobs)
         if not taken:
             return
         yield from count_errors(
@@ -127,6 +177,14 @@ def _queue(name, view, law, times, servers):
         yield f"{name}/wait/mean", error(found["wait"]["mean"], queued / taken, floor)
         for delay in ("wait", "response") if job else ():
             yield from delay_errors(f"{name}/{delay}", found[delay], job, moments[delay], times)
+        if job and not view.crew.patience:
+            served = found["served_wait"]
+            yield from delay_errors(f"{name}/served_wait", served, job, moments["wait"], times)
+            with suppress(OutOfReach):
+                started = (
+                    (1 - job.survival("wait", times)) * taken / (lost + taken) if times else []
+                )
+                yield f"{name}/service_level", error(found["service_level"], started, 0.1)
 
     return compare
 
@@ -213,23 +271,27 @@ def _course(rules, analysis):
         yield "/runs", error(len(result["runs"]), len(starts))
         for k, run in enumerate(result["runs"]):
             yield "/start", 1.0 * (tuple(run["start"].values()) != starts[k])
-            for point, rows in zip(run["points"], points, strict=True):
+            for j, (point, rows) in enumerate(zip(run["points"], points, strict=True)):
                 law = steady.Steady(states, rows[k], np.inf, "transient")
-                counted = point.get("level") or point["in_system"]
-                yield from count_errors("/count", counted, law, lambda s: s[0], floor=0.1)
+                place, name = f"/runs/{k}/points/{j}", "level" if "level" in point else "in_system"
+                yield from count_errors(
+                    f"{place}/{name}", point[name], law, lambda s: s[0], floor=0.1
+                )
                 if "wait" in point and k in (0, len(starts) - 1):
-                    yield from _wait(point["wait"], rules.views()[""], law, analysis["times"])
+                    yield from _wait(
+                        place, point["wait"], rules.views()[""], law, analysis["times"]
+                    )
 
     return "transient", compare
 
 
-def _wait(found, view, law, times):
+def _wait(place, found, view, law, times):
     """The wait of the first job of a batch that finds these states."""
     view.offers = lambda _: [(1, 1.0)]
     immediate, _, waiting = fates(view, law.states, law.chances)
     if immediate + sum(waiting.values()) > 1e-3:
         job = Tagged(view.crew, immediate, waiting)
-        yield from delay_errors("/wait", found, job, job.moments()["wait"], times, 0.1)
+        yield from delay_errors(f"{place}/wait", found, job, job.moments()["wait"], times, 0.1)
 
 
 def _numbers(value):

@@ -115,7 +115,7 @@ def test_longest_queue_with_lopsided_rates_is_quick_near_load_one():
 def test_fft_route_states_its_error():
     result = solve(queue(poisson(0.3, batch_sizes=[0.5, 0.5]), exponential(1.0)), route="fft")
     assert result.in_system.distribution[0] == close(0.55)
-    assert any("relative error" in warning for warning in result.diagnostics.warnings)
+    assert any("absolute error" in warning for warning in result.diagnostics.warnings)
 
 
 def fast_phases(load):

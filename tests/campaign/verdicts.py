@@ -1,19 +1,20 @@
 """Solve each case, and judge the answer or the refusal by its reference."""
 
-import re
 import signal
 import warnings
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from unittest.mock import patch
 
 import solvers
+from solvers.analyses import running
 from solvers.errors import SojournError
+from solvers.results.margins import margin_of
 from tests.campaign.cases import case
-from tests.campaign.expected import plausible, reference
+from tests.campaign.expected import TOLERANCE, Miss, plausible, reference
 from tests.campaign.markov import NoAnswer, OutOfReach
 from tests.campaign.means import steered
 
-TOLERANCE = 1e-8
 _HANG_SECONDS = 20.0
 _SLOW_SECONDS = 1.5
 """What a named method gets, and a transient analysis that is too long for its reference."""
@@ -53,10 +54,11 @@ def _within(seconds):
         signal.signal(signal.SIGPROF, previous)
 
 
-def _stated(diagnostics):
-    """The relative error that the result owns up to."""
-    found = [re.search(r"error of up to (\S+)\.$", text) for text in diagnostics["warnings"]]
-    return max((float(match[1]) for match in found if match), default=0.0)
+def _within_margin(pointer, miss, diagnostics):
+    """Erlangization's reference is the same random epoch, so its margins excuse nothing."""
+    if not diagnostics["exact"] or not isinstance(miss, Miss):
+        return False
+    return miss.holds(lambda entry: margin_of(diagnostics.get("margins"), pointer + entry))
 
 
 def _refused(refusal, options, codes, asked):
@@ -74,7 +76,7 @@ def _judged(model, analysis, options, codes, compare, may_be_slow):
     asked, seconds = analysis | options, _SLOW_SECONDS if may_be_slow else _HANG_SECONDS
     try:
         with steered(asked.pop("means", None)), warnings.catch_warnings(action="error"):
-            with _within(seconds):
+            with _within(seconds), patch.object(running, "SHOW_FLOAT_WARNINGS", True):
                 result = solvers.solve({"model": model, "analysis": asked})
             result = result.model_dump()
     except _OutOfTime:
@@ -90,13 +92,12 @@ def _judged(model, analysis, options, codes, compare, may_be_slow):
         return Verdict(options, "fault", f"ran {diagnostics['method']}")
     if not plausible(result):
         return Verdict(options, "fault", "gave a number that is negative or not finite")
-    error, measure = max(
-        ((e if e == e else float("inf"), name) for name, e in compare(result)), default=(0.0, "")
-    )
-    outcome = "agreed" if error <= TOLERANCE else "fault"
-    if TOLERANCE < error <= _stated(diagnostics):
-        outcome = "within_stated_error"
-    return Verdict(options, outcome, measure, error, diagnostics["method"])
+    misses = [(e if e == e else float("inf"), name) for name, e in compare(result)]
+    wrong = [(e, name) for e, name in misses if e > TOLERANCE]
+    faults = [(e, name) for e, name in wrong if not _within_margin(name, e, diagnostics)]
+    error, measure = max(faults or misses, default=(0.0, ""))
+    outcome = "fault" if faults else "within_stated_error" if wrong else "agreed"
+    return Verdict(options, outcome, measure, float(error), diagnostics["method"])
 
 
 def judge(model, analysis, variants=({},)):

@@ -177,8 +177,6 @@ class Repeating:
         if pick.method == "successive_lumping":
             entrance = Product(np.ones((equation.size, 1)), equation.thin.right)
             return checked(equation, entrance, pick.method, 0)
-        if pick.unknown == "R":
-            choices.used.add("dual")
         named = choices.method == pick.method
         methods: dict[str, Method] = {
             "cyclic_reduction": cyclic_reduction.cyclic_reduction,
@@ -198,6 +196,8 @@ class Repeating:
                 passage = method(equation)
         except Singular:
             raise NotConverged(f"`{pick.method}` met a singular block. Use `auto`.") from None
+        if pick.unknown == "R" and choices.dual:
+            choices.used.add("dual")
         if safe:
             return passage
         if not self.drift.stationary.all():

@@ -18,8 +18,7 @@ from solvers.linalg.lowrank import Columns, Product, column_groups
 from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense, transpose
 from solvers.linalg.pencil import Pencil
 from solvers.linalg.stack import Stack
-
-_TOLERANCE = 1e-10
+from solvers.tolerances import RESIDUAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +129,7 @@ def checked(equation: Equation, found: Product, method: str, iterations: int) ->
     """Accept the minimal nonnegative solution, with its dust removed, or raise `NotConverged`."""
     left, right = found.left, found.right
     scale = abs(left).max() or 1.0
-    if not np.isfinite(scale) or left.min() < -_TOLERANCE * scale:
+    if not np.isfinite(scale) or left.min() < -RESIDUAL * scale:
         raise NotConverged(f"`{method}` reached a solution with negative entries.")
     left = np.maximum(left, 0.0)
     if equation.stochastic and abs((sums := left.sum(axis=1)) - 1.0).max() < 1e-8:
@@ -141,7 +140,7 @@ def checked(equation: Equation, found: Product, method: str, iterations: int) ->
     errors = abs(equation.residual(product, down, returns)).sum(axis=1)
     residual = float(errors.max() / equation.rates.max())
     fixed, flow = equation.fixed, (equation.conserved @ down).sum(axis=1, keepdims=True)
-    flow = flow + _TOLERANCE * (equation.conserved @ equation.rates)[:, None] * scale
+    flow = flow + RESIDUAL * (equation.conserved @ equation.rates)[:, None] * scale
     misses = (
         (errors / equation.rates).max() / scale if equation.generator else residual / scale,
         1e-2
@@ -149,7 +148,7 @@ def checked(equation: Equation, found: Product, method: str, iterations: int) ->
         / fixed.max(initial=1e-300),
         1e-2 * (abs(equation.imbalance(down, returns)) / flow).max(initial=0.0),
     )
-    if not max(misses) < _TOLERANCE:
+    if not max(misses) < RESIDUAL:
         raise NotConverged(
             f"`{method}` stopped after {iterations:,} iterations without reaching the minimal "
             f"solution (residual {residual:.1e}). Use `auto`."

@@ -13,6 +13,7 @@ from solvers.chains.solution import Report
 from solvers.context import report_progress
 from solvers.errors import NotConverged, not_applicable
 from solvers.linalg.matrices import Array
+from solvers.tolerances import LEVEL_BALANCE, RESIDUAL, UNDERFLOW
 
 _MOST_RISES = 200_000
 
@@ -115,11 +116,21 @@ def first_row(rates: Walk, size: int, method: str) -> tuple[Array, Report]:
     row, terms = (
         _path_counting(walk, size) if method == "lattice_path" else (_power_series(walk, size), 0)
     )
+    return row, Report(method, terms, _checked_residual(walk, row, method))
+
+
+def _checked_residual(walk: Walk, row: Array, method: str) -> float:
+    """Raises unless each entry meets its own equation, and the first is the lesser root."""
+    size = len(row)
     square = np.convolve(row, row)[:size]
     errors = walk.down * square - row
     errors[1:] += walk.right * row[:-1] + walk.right_down * square[:-1]
     errors[:2] += [walk.up, walk.right_up][:size]
     residual = float(abs(errors).max() / max(row.max(), 1.0))
-    if not residual < 1e-10:
-        raise NotConverged(f"`{method}` left a residual of {residual:.1e}.")
-    return row, Report(method, terms, residual)
+    by_entry = float((abs(errors) / np.maximum(row, UNDERFLOW)).max())
+    least = 2.0 * walk.down * row[0] <= 1.0 + LEVEL_BALANCE
+    if not (residual < RESIDUAL and by_entry < LEVEL_BALANCE and least):
+        raise NotConverged(
+            f"`{method}` missed the least solution (residual {max(residual, by_entry):.1e})."
+        )
+    return residual

@@ -1,9 +1,12 @@
 """Block elimination of the levels that do not repeat, in time linear in their number.
 
-Going down, each level is censored out with a subtraction-free solve, which gives its matrix G of
-first passages. Going up, each level's vector follows from those below it. Where drops have one
-entrance state, G is a single column and the solves stay banded: that is successive lumping
-(Katehakis, Smit and Spieksma).
+Going down, each level is censored out with a subtraction-free solve, which gives its matrix of
+first passages: G[n] = (−local[n] − up[n]·G[n + 1])⁻¹ · down[n], of shape (m[n], m[n − 1]). Going
+up, π[n] = π[n − 1] · up[n − 1] · (−local[n] − up[n]·G[n + 1])⁻¹. See Gaver, Jacobs and Latouche,
+"Finite birth-and-death models in randomly changing environments" (1984).
+
+Successive lumping (Katehakis, Smit and Spieksma) needs drops that all land alike. Then every row
+of G[n] is that landing, so no G is solved for and no level depends on the solves above it.
 """
 
 from collections.abc import Sequence
@@ -13,6 +16,7 @@ from math import frexp
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
+from solvers.chains.solution import balance_residual
 from solvers.context import report_progress, reserve
 from solvers.errors import InvalidRequest
 from solvers.linalg.equilibrium import SeveralClasses, stationary_with_returns
@@ -23,6 +27,8 @@ from solvers.linalg.pencil import Singular, Solver
 
 _REMEDY = "Use fewer levels, or fewer phases in each."
 _THIN_FROM = 64
+_UNSEEN_BITS = 600
+"""Levels this far below the peak may escape a check made after they are put on one scale."""
 
 
 class _ClosedAbove(Exception):
@@ -39,6 +45,12 @@ def _thin_down(level: Level) -> Product:
             return columns.product()
     reserve(3 * level.size * level.down.shape[1], f"A level of {level.size:,} phases", _REMEDY)
     return Product(dense(level.down))
+
+
+def _entrance(level: Level) -> Product:
+    """G of a level whose drops all land alike."""
+    landing = np.ones(level.size) @ level.down
+    return Product(np.ones((level.size, 1)), landing[None] / (landing.sum() or 1.0))
 
 
 def _returns(level: Level, passages: Sequence[Product]) -> Product:
@@ -68,7 +80,7 @@ def no_unique_state(error: SeveralClasses, offsets: Array) -> InvalidRequest:
     )
 
 
-def _censor(chain: Chain, tail: Product | None) -> tuple[list[Solver], list[Product]]:
+def _censor(chain: Chain, tail: Product | None, lumped: bool) -> tuple[list[Solver], list[Product]]:
     """A solver and a G for each level from 1 up; the list of G goes on into the tail."""
     count, reach = len(chain.head), chain.max_up
     passages = [tail or Product(np.zeros((0, 0)))] * (count + reach)
@@ -77,7 +89,7 @@ def _censor(chain: Chain, tail: Product | None) -> tuple[list[Solver], list[Prod
     for index in range(count - 1, 0, -1):
         level = chain.head[index]
         if level is not previous:
-            previous, down = level, _thin_down(level)
+            previous, down = level, _entrance(level) if lumped else _thin_down(level)
         thin = not is_dense(level.local) and passages[index + 1].right is not None
         held += 100 + level.size * (
             (40 if thin or not level.ups else level.size) + down.left.shape[1] * (reach > 1)
@@ -87,7 +99,7 @@ def _censor(chain: Chain, tail: Product | None) -> tuple[list[Solver], list[Prod
             solvers.append(_solver(level, passages[index + 1 : index + 1 + reach]))
         except Singular:
             raise _ClosedAbove(index) from None
-        passages[index] = Product(solvers[-1].right(down.left), down.right)
+        passages[index] = down if lumped else Product(solvers[-1].right(down.left), down.right)
         if reach == 1 and index + 1 < count:
             passages[index + 1] = passages[0]  # Only longer jumps need it again.
         if not index % 256:
@@ -108,15 +120,17 @@ def _merged(chain: Chain, top: int) -> Chain:
     return Chain(tuple(head), chain.tail)
 
 
-def eliminate(chain: Chain, tail: Product | None) -> tuple[list[Array], list[Array]]:
+def eliminate(
+    chain: Chain, tail: Product | None, lumped: bool = False
+) -> tuple[list[Array], list[Array]]:
     """The head's vectors up to one factor, and their flows straight into each level above it.
 
-    `tail` is the G of the repeating levels.
+    `tail` is the G of the repeating levels. `lumped` asks for successive lumping.
     """
     top, current = 0, chain
     while True:
         try:
-            vectors, pending = _eliminate(current, tail)
+            vectors, pending = _eliminate(current, tail, lumped)
             break
         except _ClosedAbove as closed:
             top += closed.level
@@ -126,8 +140,14 @@ def eliminate(chain: Chain, tail: Product | None) -> tuple[list[Array], list[Arr
     return [*np.split(vectors[0], chain.offsets(top + 1)[1:-1]), *vectors[1:]], pending
 
 
-def _eliminate(chain: Chain, tail: Product | None) -> tuple[list[Array], list[Array]]:
-    solvers, passages = _censor(chain, tail)
+def _rises_again(exponents: list[int]) -> bool:
+    """Whether the levels have a valley between two modes."""
+    steps = np.diff(exponents)
+    return bool((np.diff(np.sign(steps[steps != 0])) > 0).any())
+
+
+def _eliminate(chain: Chain, tail: Product | None, lumped: bool) -> tuple[list[Array], list[Array]]:
+    solvers, passages = _censor(chain, tail, lumped)
     first = chain.head[0]
     if first.ups:
         back = _returns(first, passages[1:])
@@ -151,6 +171,8 @@ def _eliminate(chain: Chain, tail: Product | None) -> tuple[list[Array], list[Ar
         for k, up in enumerate(level.ups):
             pending[k : k + 1] = [vector @ up + (pending[k] if k < len(pending) else 0.0)]
     peak = max(exponents)
+    if peak - min(exponents) > _UNSEEN_BITS and _rises_again(exponents):
+        balance_residual(chain, vectors, exponents)
     vectors = [
         v if e == peak else np.ldexp(v, e - peak) for v, e in zip(vectors, exponents, strict=True)
     ]

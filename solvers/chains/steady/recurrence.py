@@ -12,12 +12,16 @@ import numpy as np
 from scipy.linalg import lapack
 
 from solvers.chains.levels import MatrixGeometric
-from solvers.chains.solution import Report, Solution
-from solvers.context import report_progress
+from solvers.chains.solution import Report, Solution, require_balanced
+from solvers.context import report_progress, warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.graphs import topological_order
 from solvers.linalg.matrices import Array, Matrix, entries, outflow, total
 from solvers.linalg.roots import bracketed_root
+from solvers.tolerances import BALANCE, NOTABLE_ERROR, UNDERFLOW
+
+_LEAST_RATE = 1e-305
+"""Stands in for an arrival rate that has underflowed, and so bounds it from above."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,17 @@ class _Triangular:
         np.add(self._rates, leaving, out=self._band[0])
         solved: Array = lapack.dtbtrs(self._band, starts, uplo="L")[0]
         return solved
+
+    def imbalance(self, phases: Array, leaving: Array, returning: Array) -> Array:
+        """For each row p(·|n), the largest miss in a phase's balance over the largest flow.
+
+        `returning` is the flow from the level above. That from below equals the departures.
+        """
+        out = phases * (self._rates + leaving[:, None])
+        miss = out - returning - leaving[:, None] * self.initial
+        for step in range(1, len(self._band)):
+            miss[:, step:] += phases[:, :-step] * self._band[step, :-step]
+        return np.asarray(abs(miss).max(axis=1) / out.max(axis=1))
 
 
 def forward_order(gaps: Sequence[Gap]) -> Array | None:
@@ -85,12 +100,35 @@ def _conditionals(gaps: list[_Triangular], leaving: Array, above: Array, top: in
     return phases
 
 
-def _masses(arriving: Array, leaving: Array) -> Array:
-    """p(n) up to a factor, multiplied outward from the likeliest level so that none overflows."""
-    ratios = np.maximum(arriving[:-1] / leaving[1:], 1e-300)
-    peak = int(np.append(0.0, np.cumsum(np.log(ratios))).argmax())
-    below = np.cumprod(1.0 / ratios[:peak][::-1])[::-1]
-    return np.concatenate([below, [1.0], np.cumprod(ratios[peak:])])
+def _masses(arriving: Array, leaving: Array) -> tuple[Array, Array]:
+    """p(n) up to a factor, as fractions and powers of two, so that no valley underflows."""
+    (ups, up_powers), (downs, down_powers) = np.frexp(arriving[:-1]), np.frexp(leaving[1:])
+    ratios = ups / downs
+    carries = np.rint(np.cumsum(np.log2(ratios))).astype(np.int64)
+    carried = carries - np.append(0, carries[:-1])
+    fractions = np.append(1.0, np.cumprod(np.ldexp(ratios, -carried)))
+    return fractions, np.append(0, carries + np.cumsum(up_powers - down_powers))
+
+
+def _cut_imbalance(fractions: Array, powers: Array, arriving: Array, leaving: Array) -> Array:
+    """How far p(n + 1)·u(n + 1) is from p(n)·α(n), as a share of it."""
+    up = fractions[:-1] * arriving[:-1]
+    down = np.ldexp(fractions[1:] * leaving[1:], powers[1:] - powers[:-1])
+    return np.asarray(abs(down - up) / np.maximum(up, _LEAST_RATE))
+
+
+def _phase_imbalance(
+    laws: list[_Triangular], phases: Array, above: Array, arriving: Array, leaving: Array
+) -> Array:
+    """The imbalance of the phases in each level; `above` is what enters the last from above."""
+    returning = np.vstack([phases[1:], above]) * arriving[:, None]
+    spans = [slice(n, n + 1) for n in range(len(laws) - 1)] + [slice(len(laws) - 1, None)]
+    return np.concatenate(
+        [
+            law.imbalance(phases[span], leaving[span], returning[span])
+            for law, span in zip(laws, spans, strict=True)
+        ]
+    )
 
 
 def recurrence(
@@ -98,6 +136,7 @@ def recurrence(
 ) -> Solution:
     """Solve for departure rates `leaving[n]`; the last of `gaps` repeats.
 
+    Each gap has `initial` and `exits` of shape (m,) and `moves` of shape (m, m).
     `when_full` is `lose` or `block` for what happens at the last level, or None if it repeats.
     """
     laws = [_Triangular(gap, order) for gap in gaps[: len(leaving)]]
@@ -113,12 +152,29 @@ def recurrence(
     exits = np.array([law.exits for law in laws])
     arriving = phases @ exits[-1]
     arriving[: len(laws)] = (phases[: len(laws)] * exits).sum(axis=1)
-    masses = _masses(arriving, leaving)
-    residual = float(abs(phases.sum(axis=1) - 1.0).max())
-    if not residual < 1e-9:
-        raise NotConverged(f"`recurrence` lost {residual:.1e} of a level's mass.")
+    rising = np.maximum(arriving, _LEAST_RATE)
+    fractions, powers = _masses(rising, leaving)
+    misses = np.append(_cut_imbalance(fractions, powers, rising, leaving), 0.0)
+    if len(order) > 1:
+        moving = top + (when_full != "block")  # A blocked source has no phases to balance.
+        within = _phase_imbalance(laws, phases, above, arriving, leaving)
+        misses[:moving] = np.maximum(misses, within)[:moving]
+    require_balanced(misses)
+    residual = max(float(misses.max()), float(abs(phases.sum(axis=1) - 1.0).max()))
+    if not residual < BALANCE:
+        raise NotConverged(f"`recurrence` fails its balance check, by {residual:.1e}.")
+    masses = np.ldexp(fractions, powers - powers.max())
+    lost = np.flatnonzero(arriving[:-1] < _LEAST_RATE)
+    if len(lost) and masses[lost[0] + 1 :].max() > UNDERFLOW**0.5:
+        raise NotConverged(
+            f"The arrival rate with {lost[0]} in the system is past double precision, and the "
+            "levels above it matter. Use fewer phases, or rates that are nearer to each other."
+        )
     phases = phases[:, np.argsort(order)]
     if not when_full:
+        if 1e-16 / slack > NOTABLE_ERROR:
+            cause = f"The tail stretches over about {1 / slack:.0e} levels"
+            warn_of_error(f"{cause}, so the results may have a relative error", 1e-16 / slack)
         ratio = np.array([[arriving[-1] / leaving[-1]]])
         tail = MatrixGeometric(masses[-1] * ratio[0], ratio, np.array([[1.0 / slack]]), phases[-1:])
     states, offsets = (phases * masses[:, None]).ravel(), len(order) * np.arange(top + 2)

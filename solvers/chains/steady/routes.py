@@ -29,10 +29,8 @@ def by_fft(formula: Ramaswami, equation: Equation, state: Array) -> Iterator[Arr
 
     Its errors are small only beside the largest probability of each batch.
     """
-    warn_of_error(
-        "`fft` loses the digits of small probabilities: one near 1e-10 may have a relative error",
-        1e-6,
-    )
+    subject = "`fft` loses the digits of small probabilities: each may have an absolute error"
+    warn_of_error(subject, 1e-16, "probability")
     size, passage = equation.size, formula.passage.matrix
     batch = max(2 ** int(np.ceil(np.log2(len(state) + 1))), 16)
     reserve_dense(size, 24 * batch)

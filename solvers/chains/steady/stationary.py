@@ -22,6 +22,7 @@ from solvers.errors import MethodNotApplicable, NotConverged, not_applicable
 from solvers.linalg.lowrank import Product, column_groups, nonzero_columns
 from solvers.linalg.matrices import SMALL, Array
 from solvers.linalg.pencil import Singular
+from solvers.tolerances import NOTABLE_ERROR
 
 
 def _unchanged(vectors: Array) -> Array:
@@ -113,7 +114,7 @@ class Stationary:
     def _solve(self, least: int, keep: Keep) -> Solution:
         chain, repeating = self.chain, self.repeating
         if not repeating or not self.pick:
-            vectors, _ = eliminate(chain, None)
+            vectors, _ = eliminate(chain, None, self.method == "successive_lumping")
             report = Report(self.method, 0, balance_residual(chain, vectors))
             return from_vectors([keep(vector) for vector in vectors], None, report)
         self.require_stable()
@@ -148,7 +149,7 @@ class Stationary:
         self, repeating: Repeating, passage: Product, least: int, keep: Keep
     ) -> tuple[list[Array], MatrixGeometric, float]:
         level, equation, route = repeating.level, repeating.for_g, self.choices.route
-        vectors, pending = eliminate(self.chain, passage)
+        vectors, pending = eliminate(self.chain, passage, self.method == "successive_lumping")
         formula = Ramaswami(level, equation, passage)
         small = passage.right is None or level.size**2 <= SMALL
         if len(level.ups) == len(pending) == 1 and small and route == "auto":
@@ -175,6 +176,6 @@ def _warn_if_sensitive(solution: Solution, error: float) -> None:
         length = tail.emitted(mass @ tail.total).sum() / (tail.emitted(mass).sum() or 1.0)
         # A reduced tail has terms of both signs, whose cancellation costs digits too.
         error = max(length * max(error, 1e-15), -1e-16 * tail.total.min())
-        if length > 10 and error > 1e-9:
+        if length > 10 and error > NOTABLE_ERROR:
             cause = f"The tail stretches over about {length:.0e} levels"
             warn_of_error(f"{cause}, so the results may have a relative error", error)

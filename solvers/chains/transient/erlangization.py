@@ -211,4 +211,6 @@ def erlangize(
         row[first + shift : width + shift] = found[key][first:]
     if not (lost := abs(rows.sum(axis=1) - 1.0).max()) < _MOST_LOST:
         raise NotConverged(f"`erlangization` lost {lost:.1e} of its mass. Use `auto`.")
+    if not rows.min() > -_MOST_LOST:
+        raise NotConverged(f"`erlangization` gave a probability of {rows.min():.1e}. Use `auto`.")
     return np.asarray(np.maximum(rows, 0.0))

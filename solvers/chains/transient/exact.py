@@ -12,6 +12,7 @@ from solvers.context import warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array
+from solvers.tolerances import NOTABLE_ERROR
 
 _STAGES = 48
 _SETTLING_STEPS = 20_000
@@ -114,8 +115,10 @@ def exact(
     residual = max(float(abs(rows.sum(axis=1) - 1.0).max()) for rows in found)
     if not residual < 1e-7:
         raise NotConverged(f"The transient distribution lost {residual:.1e} of its mass.")
-    if max(error, residual) > 1e-9:
-        warn_of_error("The distributions may have an error", max(error, residual))
+    if not (least := min(float(rows.min()) for rows in found)) > -1e-7:
+        raise NotConverged(f"The transient distribution has a probability of {least:.1e}.")
+    if max(error, residual) > NOTABLE_ERROR:
+        warn_of_error("The distributions may have an error", max(error, residual), "probability")
     return [rows / rows.sum(axis=1, keepdims=True) for rows in found], Report(
         "exact", steps, residual, error
     )

@@ -173,5 +173,6 @@ class Resolvent:
                 found.append(np.where(value > noise, value, 0.0).T)
                 in_moments = max(in_moments, _variance_error(found[-1], noise))
         if in_moments > 1e-8:
-            warn_of_error("The means and deviations may have a relative error", in_moments)
+            subject = "The means and deviations may have a relative error"
+            warn_of_error(subject, in_moments, measures=("mean", "std"))
         return found
