@@ -58,6 +58,7 @@ def _within_margin(pointer, miss, diagnostics):
     """Erlangization's reference is the same random epoch, so its margins excuse nothing."""
     if not diagnostics["exact"] or not isinstance(miss, Miss):
         return False
+    pointer = "/" + pointer.removeprefix("/")
     return miss.holds(lambda entry: margin_of(diagnostics.get("margins"), pointer + entry))
 
 
