@@ -18,7 +18,7 @@ from solvers.chains.steady.stationary import Stationary
 from solvers.context import warn
 from solvers.engines.choice import Choice
 from solvers.engines.engine import Query
-from solvers.errors import TooLarge, Unsupported
+from solvers.errors import SojournError
 from solvers.linalg.matrices import Array
 from solvers.models.chains import chain
 from solvers.models.queues import may_approximate, model_of
@@ -93,7 +93,7 @@ class SteadyState(Question):
     def extent(self) -> Extent:
         try:
             return self._choice.first.extent()
-        except (TooLarge, Unsupported):
+        except SojournError:
             self._model.require_stable()  # An overload is the truer cause.
             raise
 

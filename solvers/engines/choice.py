@@ -7,6 +7,10 @@ from itertools import chain
 from typing import TypeVar
 
 from solvers.engines.engine import Engine, Query
+from solvers.engines.general.constant_service import ConstantService
+from solvers.engines.general.impatience import Impatience
+from solvers.engines.general.loss import ErlangLoss
+from solvers.engines.general.one_server import OneServer
 from solvers.engines.matrix_analytic import MatrixAnalytic
 from solvers.engines.replicas import PerReplica
 from solvers.errors import NotConverged, TooLarge, Unsupported, not_applicable
@@ -17,7 +21,11 @@ from solvers.results.answers import Answer
 T = TypeVar("T")
 
 ENGINES: list[type[Engine]] = [
+    ErlangLoss,
     MatrixAnalytic,
+    ConstantService,
+    OneServer,
+    Impatience,
 ]
 """In order of preference: the exact ones, and then the others from the cheapest."""
 

@@ -5,6 +5,7 @@ from math import floor
 from typing import Literal
 
 from solvers.chains.drift import CRITICAL, require_stable
+from solvers.linalg.graphs import closed_classes
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import Law
 from solvers.processes.streams import Stream, every_nth, thinned
@@ -40,6 +41,19 @@ class QueueModel(Model):
                 bounds += f", or use {least_stable(self.load(), self.replicas):,} replicas"
             require_enough_servers(self.load(), self.servers, bounds)
 
+    def _markovian(self) -> Arrivals | None:
+        single = self.replicas == 1 and not self.arrivals.discrete
+        return self.arrivals if single and isinstance(self.arrivals, Arrivals) else None
+
+    def plain_arrivals(self) -> Arrivals | None:
+        """The arrivals, if they are Markovian and all join one line and stay in it."""
+        return None if self.capacity or self.patience else self._markovian()
+
+    def poisson_arrivals(self) -> Arrivals | None:
+        """The arrivals, if they come to one line singly and at random."""
+        found = self._markovian()
+        return found if found and found.size == len(found.batches) == 1 else None
+
     def one_replica(self) -> "QueueModel | None":
         """The queue that each replica is, if its arrivals are a Markovian process of their own."""
         stream, copies = self.arrivals, self.replicas
@@ -51,7 +65,10 @@ class QueueModel(Model):
             return replace(self, arrivals=thinned(stream, 1.0 / copies), replicas=1)
         if copies * stream.size * len(stream.batches) > _MOST_PHASES:
             return None
-        return replace(self, arrivals=every_nth(stream, copies), replicas=1)
+        turns = every_nth(stream, copies)
+        # If the stream keeps step with the turns, the replicas need not be alike.
+        alike = len(closed_classes(turns.hidden + turns.at_least[0])) == 1
+        return replace(self, arrivals=turns, replicas=1) if alike else None
 
 
 def least_stable(load: float, count: int) -> int:

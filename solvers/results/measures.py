@@ -5,7 +5,10 @@ from copy import copy
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
+import numpy as np
+
 from solvers.chains.levels import Levels
+from solvers.linalg.matrices import Array
 from solvers.processes.delays import DelayLaw
 
 T = TypeVar("T")
@@ -60,6 +63,17 @@ class Measures:
         other = copy(self)
         vars(other).update(fields)
         return other
+
+
+@dataclass(frozen=True)
+class Summed(Levels):
+    """A count whose moments are known apart from its list, the last entry of which is the rest."""
+
+    moments: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def of(cls, listed: Array, mean: float, std: float) -> Self:
+        return cls(np.append(listed, max(1.0 - listed.sum(), 0.0))[:, None], None, (mean, std))
 
 
 def beyond(count: Levels, servers: int) -> Levels:

@@ -11,7 +11,7 @@ from solvers.context import check_size
 from solvers.errors import NotConverged
 from solvers.processes.delays import DelayLaw
 from solvers.results.listing import Listing
-from solvers.results.measures import Measures
+from solvers.results.measures import Measures, Summed
 from solvers.specs.results import Count, Delay, Diagnostics, QueueMeasures
 
 
@@ -26,10 +26,13 @@ def check_result_size(numbers: float, remedy: str = "Set a smaller `levels` to s
 
 def count(levels: Levels, listing: Listing) -> Count:
     found = summarize(levels, listing.tails, listing.levels)
-    _require_finite([found.mean, found.std, found.tail_mass])
+    mean, std = (
+        map(float, levels.moments) if isinstance(levels, Summed) else (found.mean, found.std)
+    )
+    _require_finite([mean, std, found.tail_mass])
     return Count.model_construct(
-        mean=found.mean,
-        std=found.std,
+        mean=mean,
+        std=std,
         percentiles=dict(zip(listing.keys, found.percentiles, strict=True)),
         distribution=found.distribution.tolist(),
         tail_mass=found.tail_mass,

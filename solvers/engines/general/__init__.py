@@ -1,0 +1,1 @@
+"""Exact engines for queues whose laws need not be phase-type."""

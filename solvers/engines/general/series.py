@@ -1,0 +1,81 @@
+"""Power series: Poisson mixtures, long polynomials, and expansions about a singular point."""
+
+from math import isqrt
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from solvers.linalg.matrices import Array
+
+
+def poisson_mixture(means: Array, log_weights: Array, most: float = np.inf) -> Array:
+    """Σ_i w[i] · Poisson(n; means[i]) for n = 0, 1, … up to `most`. The means must rise."""
+
+    def reach(mean: float) -> float:
+        return float(10 * np.sqrt(mean) + 40)
+
+    top = int(min(means[-1] + reach(means[-1]), most))
+    counts, mixture = np.arange(top + 1.0), np.zeros(top + 1)
+    factorials = gammaln(counts + 1)
+    for first in range(0, len(means), 24):
+        some, logs = means[first : first + 24, None], log_weights[first : first + 24, None]
+        low = min(some[0, 0], top)
+        band = slice(int(max(low - reach(low), 0)), int(some[-1, 0] + reach(some[-1, 0])) + 1)
+        mixture[band] += np.exp(logs + xlogy(counts[band], some) - some - factorials[band]).sum(0)
+    return mixture
+
+
+def folded(coefficients: Array) -> Array:
+    """The coefficients in rows of about the square root of their number."""
+    width = isqrt(len(coefficients)) + 1
+    return np.append(coefficients, np.zeros(-len(coefficients) % width)).reshape(-1, width)
+
+
+def _matrix_powers(matrix: Array, count: int) -> Array:
+    """matrix^0 … matrix^count"""
+    powers = np.array([np.eye(len(matrix)), matrix])
+    while len(powers) <= count:
+        powers = np.concatenate([powers, powers[1 : count + 2 - len(powers)] @ powers[-1]])
+    return powers
+
+
+def matrix_polynomial(coefficients: Array, matrix: Array) -> Array:
+    """Σ c[n]·Mⁿ in about 2√n products (Paterson and Stockmeyer)."""
+    rows = folded(coefficients)
+    small = _matrix_powers(matrix, rows.shape[1])
+    parts = np.tensordot(rows, small[:-1], 1)
+    return np.asarray((parts @ _matrix_powers(small[-1], len(rows))[: len(rows)]).sum(axis=0))
+
+
+def polynomial(coefficients: Array, points: Array) -> Array:
+    """Σ c[n]·wⁿ at points inside the unit circle, without the terms that have died out."""
+    flat, values = points.ravel(), np.empty(points.size, dtype=complex)
+    order = np.argsort(abs(flat))
+    for chunk in np.array_split(order, len(order) // 2048 + 1):
+        decay = -np.log(np.clip(abs(flat[chunk[-1]]), 1e-9, 1 - 1e-9))
+        rows = folded(coefficients[: int(42 / decay) + 2])
+        small = np.vander(flat[chunk], rows.shape[1] + 1, increasing=True)
+        parts = (rows @ np.ascontiguousarray(small[:, :-1].T).view(float)).view(complex)
+        values[chunk] = (parts.T * np.vander(small[:, -1], len(rows), increasing=True)).sum(axis=1)
+    return values.reshape(points.shape)
+
+
+def product(left: Array, right: Array) -> Array:
+    """The first terms of the product of a series of any arrays with one of numbers."""
+    return np.array([np.tensordot(right[k::-1], left[: k + 1], 1) for k in range(len(left))])
+
+
+def singular_solution(matrices: Array, sides: Array, first: Array) -> Array:
+    """The series v(x), one term shorter than those given, with v(x)·M(x) = b(x).
+
+    M(0) is singular, with the left null vector `first` = v(0) and a right one of ones. Each term
+    is thus known up to a multiple of `first`, which the next equation's solvability fixes.
+    """
+    scale = abs(matrices[0]).max() or 1.0
+    inverse = np.linalg.inv(matrices[0] + scale * first)
+    sums, terms = matrices.sum(axis=2), [first]
+    for j in range(1, len(matrices) - 1):
+        term = (sides[j] - sum(terms[i] @ matrices[j - i] for i in range(j))) @ inverse
+        known = term @ sums[1] + sum(terms[i] @ sums[j + 1 - i] for i in range(j))
+        terms.append(term + first * (sides[j + 1].sum() - known) / (first @ sums[1]))
+    return np.array(terms)
