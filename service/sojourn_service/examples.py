@@ -9,6 +9,8 @@ _TITLES = {
     "bursty_queue": "Bursty traffic on eight servers",
     "single_server": "One server, modulated arrivals and Erlang service",
     "call_center": "A call center whose callers hang up",
+    "service_level": "How many agents answer 80% of calls in 20 s, when callers hang up?",
+    "timeout": "A pool whose requests time out",
     "finite_buffer": "Batches into a finite buffer",
     "pareto_32_servers": "Pareto-like arrivals on 32 servers (Brandwajn and Begin)",
     "size_servers": "How many servers hold a p99 wait of 1.5?",

@@ -13,6 +13,7 @@ from solvers.analyses.running import answered
 from solvers.context import warn
 from solvers.errors import SojournError, Unstable
 from solvers.queues.system import Extent
+from solvers.results.margins import margin_of
 from solvers.specs.analyses import PointAnalysis
 from solvers.specs.request import Model
 from solvers.specs.results import Diagnostics, Failure, Result, failure_fields
@@ -92,7 +93,7 @@ class Varying(Question):
         except SojournError as error:
             return Reading(None, None, Failure(**failure_fields(error)))
         stated = result.diagnostics.margins
-        margins = [stated.get(path, 0.0) for path in self._measures] if stated else None
+        margins = [margin_of(stated, path) for path in self._measures] if stated else None
         measures = [measured(result, path) for path in self._measures]
         return Reading(measures, result.diagnostics, None, margins)
 

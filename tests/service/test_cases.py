@@ -26,9 +26,15 @@ def test_case(stack, case):
             assert any(e["pointer"].startswith(refused["pointer"]) for e in reply.json()["errors"])
         return
     assert reply.status_code == 200, reply.text
+    result = reply.json()["result"]
+    diagnostics = result["diagnostics"]
+    assert diagnostics["warnings"] or not case.get("warns")
     for pointer, expected in case["expect"].items():
-        found = pick(reply.json()["result"], pointer)
-        if isinstance(expected, float):
-            assert abs(found - expected) <= case["rtol"] * abs(expected) + case["atol"], pointer
-        else:
+        found, noise = pick(result, pointer), 1.5 * case.get("noise", {}).get(pointer, 0)
+        if not isinstance(expected, float):
             assert found == expected, pointer
+            continue
+        assert abs(found - expected) <= case["rtol"] * abs(expected) + case["atol"] + noise, pointer
+        if "noise" in case and not diagnostics["exact"]:
+            # The reference is a simulation. Twice a 95% margin should all but always cover it.
+            assert abs(found - expected) <= 2 * diagnostics["margins"][pointer] + noise + 1e-9

@@ -26,7 +26,6 @@ from solvers.results.measures import Measures, Summed
 
 _MOST_LEVELS = 2**18
 _MOST_PHASES = 64
-_STATED_FROM = 1e-8
 
 
 def check_littles_law(mean_count: float, rate: float, mean_response: float) -> None:
@@ -107,11 +106,6 @@ class OneServer(Engine):
             head = np.append(present[:2].sum(), present[2:])
             return Summed.of(head, rate * wait.mean, spread(rate * wait.mean, square))
 
-        def margins() -> dict[str, float]:
-            places = range(len(self.listing.times) * (workload.error > _STATED_FROM))
-            names = ("/wait/cdf", "/served_wait/cdf", "/response/cdf", "/service_level")
-            return {f"{name}/{k}": workload.error for name in names for k in places}
-
         measures = Measures(
             utilization=chain.load,
             throughput=rate,
@@ -121,6 +115,5 @@ class OneServer(Engine):
             at_arrival=lambda: count(self.arrivals.rates_at_least[0] / self._batch_rate),
             wait=wait,
             response=lambda: plus_service(wait, self.service, workload.coarse_tail),
-            margins=margins,
         )
         return QueueAnswer(Report(self.name, chain.steps, chain.residual, chain.left_out), measures)

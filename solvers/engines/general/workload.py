@@ -11,6 +11,7 @@ from math import isqrt
 import numpy as np
 from scipy import fft
 
+from solvers.context import warn_of_error
 from solvers.engines.general import series
 from solvers.engines.general.embedded_chain import EmbeddedChain
 from solvers.engines.general.spectrum import at_points
@@ -26,6 +27,12 @@ _DIGITS = 28.0
 _SETTLED = 1e-9
 _MOST_TERMS = 2**13
 _WORST_ERROR = 1e-5
+_STATED_FROM = 1e-7
+_DELAYS = (
+    "cdf",
+    "service_level",
+    *(f"{d}/percentiles" for d in ("wait", "served_wait", "response")),
+)
 _COARSEST = -5
 """Under a service's integral, the wait is taken as linear below this power of four."""
 
@@ -49,14 +56,12 @@ def survival_transform(law: Duration, line: BromwichLine, terms: int) -> Array:
 
 
 class Workload:
-    """`error` estimates the largest absolute error of any probability that was given so far."""
-
     def __init__(self, chain: EmbeddedChain) -> None:
         self._chain, self._service, arrivals = chain, chain.service, chain.arrivals
         self._places = arrivals.rates_at_least / arrivals.rate
         self._at_least = np.cumsum(chain.blocks[:0:-1], axis=0)[::-1]
         self._windows: dict[int, Tail] = {}
-        self.mass, self.error = 1.0 - float(chain.idle @ self._places[0]), 0.0
+        self.mass = 1.0 - float(chain.idle @ self._places[0])
         # The wait's density jumps by this much for each unit of chance on one service time.
         self._kink = float(chain.idle @ self._at_least[0] @ self._places[0])
         self._kink *= isinstance(self._service, Atoms)
@@ -118,7 +123,9 @@ class Workload:
             flat *= 4
         if not error < _WORST_ERROR:
             raise NotConverged("The wait's distribution is too sharp to invert.")
-        self.error = max(self.error, float(error))
+        if error > _STATED_FROM:
+            cause = "The service law's corners leave the delays' probabilities an error"
+            warn_of_error(cause, error, "probability", _DELAYS)
         spline: Tail = make_interp_spline(steps * (4 * top / count), fine, 5)
         return spline
 
