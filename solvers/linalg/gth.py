@@ -31,7 +31,11 @@ def _ends(check: Array, slack: float = 4e-15) -> bool:
 
 
 def fundamental(rates: Array, exits: Array) -> Array:
-    """M⁻¹, the expected times in each state, with small relative error in every entry."""
+    """M⁻¹, the expected times in each state, with small relative error in every entry.
+
+    `rates` and the result have shape (m, m), and `exits` (m,). Grassmann, Taksar and Heyman,
+    "Regenerative analysis and steady state distributions for Markov chains" (1985).
+    """
     size = len(exits)
     if size == 1:
         if not exits[0] > 1e-305:

@@ -243,3 +243,8 @@ def test_erlangization_names_a_reached_class_with_no_arrivals(seed):
     analysis = {"kind": "transient", "count": "arrivals", "at": [9], "start": {"level": 0}}
     with pytest.raises(solvers.SojournError, match="no counted move ever follows"):
         solve(model, **analysis, method="erlangization", stages=4)
+
+
+def test_the_margins_of_the_fft_route_grow_with_stiffness():
+    found = judge(*case(70001)[:2], [{"route": "fft"}])[0]
+    assert found.outcome in ("agreed", "within_stated_error")

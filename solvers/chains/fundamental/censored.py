@@ -65,16 +65,16 @@ class Split:
         """
         jumps, entering = len(self.inner_ups), self.entering
         pending = np.zeros((jumps + 1, *entering.shape[1:]))
-        seen, quiet = np.zeros(len(self.minus)), 0
+        seen, negligible = np.zeros(len(self.minus)), 0
         terms: list[Array] = []
-        while len(terms) < len(entering) or quiet <= jumps:
+        while len(terms) < len(entering) or negligible <= jumps:
             if len(terms) < len(entering):
                 pending[0] += entering[len(terms)]
             first = self.inner_solver.right(pending[0])
             pending[:-1], pending[-1] = pending[1:] + self.inner_ups.times(first), 0.0
             terms.append(sources @ first)
             seen += (mass := abs(first).sum(axis=1))
-            quiet = quiet + 1 if (mass <= 1e-18 * seen).all() else 0
+            negligible = negligible + 1 if (mass <= 1e-18 * seen).all() else 0
             if len(terms) > _MAX_BLOCKS:
                 raise NotConverged(
                     f"The censored chain needs more than {_MAX_BLOCKS:,} blocks. Use `auto`."

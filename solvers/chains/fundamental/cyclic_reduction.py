@@ -34,6 +34,11 @@ def reserve_dense(size: int, copies: float) -> None:
 
 
 def cyclic_reduction(equation: Equation) -> Passage:
+    """The minimal G, of shape (m, m), with down + local·G + Σ ups[k−1]·G^(k+1) = 0.
+
+    Each step censors out every other level, which squares the error. Bini, Latouche and Meini,
+    "Numerical Methods for Structured Markov Chains" (2005), chapters 7 and 8.
+    """
     reserve_dense(equation.size, 4 * len(equation.ups) + 12)
     blocks = np.array([dense(b) for b in (equation.down, equation.local, *equation.ups.blocks)])
     blocks /= equation.rates[:, None]

@@ -60,6 +60,10 @@ def seconds(equation: Equation, rival: float) -> float:
 
 
 def functional_iteration(equation: Equation, named: bool) -> Passage:
+    """Iterate on X, of shape (m, r), where G = X·E. A `named` run may take more steps.
+
+    Bini, Latouche and Meini, "Numerical Methods for Structured Markov Chains" (2005), chapter 6.
+    """
     changes, most_steps = [], _MAX_STEPS if named else _AUTO_STEPS
     for step, (unknown, change) in enumerate(islice(_iterates(equation), most_steps), 1):
         changes.append(change)

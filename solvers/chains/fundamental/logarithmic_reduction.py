@@ -31,6 +31,12 @@ def _through_g(equation: Equation) -> Passage:
 
 
 def logarithmic_reduction(equation: Equation) -> Passage:
+    """The minimal G, of shape (m, m), with down + local·G + up·G² = 0.
+
+    G = Σ_k U[0]···U[k−1]·D[k], where U[k] and D[k] are the chances of first moving 2^k levels up
+    and down. Latouche and Ramaswami, "A logarithmic reduction algorithm for quasi-birth-death
+    processes" (1993).
+    """
     if len(equation.ups) > 1:
         raise not_applicable("logarithmic_reduction", "it needs jumps of one level only")
     size = equation.size

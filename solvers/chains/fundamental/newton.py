@@ -26,7 +26,12 @@ def seconds(equation: Equation) -> float:
 
 
 def newton(equation: Equation) -> Passage:
-    """Start where the known unit roots hold; if that misses, from zero, which always converges."""
+    """Start where the known unit roots hold; if that misses, from zero, which always converges.
+
+    It solves F + local·X + Σ ups[k−1]·X·(E·X)^k = 0 for X of shape (m, r), where down = F·E; each
+    step is a Sylvester equation. Pérez, Telek and Van Houdt, "A fast Newton's iteration for
+    M/G/1-type and GI/M/1-type Markov chains" (2012).
+    """
     rank, size = equation.columns.rank, equation.size
     what = f"Newton's method on {size:,} phases with {rank:,} independent columns"
     remedy = "Use fewer phases, or fewer down columns or up rows."

@@ -1,7 +1,12 @@
 """Ramaswami's formula for the repeating levels of a chain of M/G/1 type, on a thin G.
 
 Its state is the flow that the levels done so far send straight into each of the next ones. Every
-term is nonnegative, so the smallest probabilities keep their digits.
+term is nonnegative, so the smallest probabilities keep their digits. With vectors of shape (m,),
+
+    π[n] = (Σ_{k<n} π[k]·B[n − k]) · (−B[0])⁻¹,   B[j] = Σ_{i≥j} A[i]·G^(i−j),
+
+where A[0] is `local` and A[i] is `ups[i − 1]`. Ramaswami, "A stable recursion for the steady state
+vector in Markov chains of M/G/1 type" (1988).
 """
 
 from collections.abc import Iterator

@@ -29,16 +29,19 @@ def by_fft(formula: Ramaswami, equation: Equation, state: Array) -> Iterator[Arr
 
     Its errors are small only beside the largest probability of each batch.
     """
-    subject = "`fft` loses the digits of small probabilities: each may have an absolute error"
-    warn_of_error(subject, 1e-16, "probability")
     size, passage = equation.size, formula.passage.matrix
     batch = max(2 ** int(np.ceil(np.log2(len(state) + 1))), 16)
     reserve_dense(size, 24 * batch)
+    sojourn = formula.solver.right(np.eye(size))
+    # Rounding is relative to the fastest flow, and stays for the longest time in a level.
+    stiffness = max(float(equation.rates.max() * sojourn.sum(axis=1).max()), 1.0)
+    subject = "`fft` loses the digits of small probabilities: each may have an absolute error"
+    warn_of_error(subject, 1e-16 * stiffness, "probability")
     blocks = np.zeros((batch, size, size))
     blocks[: len(state) + 1] = _descended(
         np.array([dense(block) for block in (equation.local, *equation.ups.blocks)]), passage
     )
-    inverse = toeplitz.transform(toeplitz.invert(-blocks, formula.solver.right(np.eye(size))))
+    inverse = toeplitz.transform(toeplitz.invert(-blocks, sojourn))
     forward, inflow = toeplitz.transform(blocks), np.zeros((batch, 1, size))
     inflow[: len(state), 0] = _descended(state, passage)
     while True:
