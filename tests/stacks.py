@@ -68,15 +68,18 @@ def alive(process):
 
 
 class Stack:
-    """`sojourn serve` or `sojourn worker`, with settings given by their names."""
+    """`sojourn serve` or `sojourn worker`, with settings given by their names.
 
-    def __init__(self, folder, command="serve", program=SOJOURN, **settings):
+    `under` is a command that starts it, such as `unshare`.
+    """
+
+    def __init__(self, folder, command="serve", program=SOJOURN, under=(), **settings):
         folder.mkdir(exist_ok=True)
         self.data = Path(settings.setdefault("data_dir", folder / "data"))
         self.log_path = folder / f"{command}-{time.monotonic_ns()}.log"
         with self.log_path.open("w") as log:
             self.process = subprocess.Popen(
-                [program, command],
+                [*under, program, command],
                 env=environment(**{"port": 0, "workers": 1} | settings),
                 cwd=folder,
                 stdout=subprocess.PIPE,
@@ -118,6 +121,16 @@ class Stack:
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def gateway(self):
+        """The process that serves HTTP: the supervisor's child that holds its port."""
+        port = int(self.url.rsplit(":", 1)[1])
+        children = psutil.Process(self.process.pid).children()
+        return next(c for c in children if any(s.laddr.port == port for s in c.net_connections()))
+
+    def connection(self):
+        """A bare socket to the gateway."""
+        return socket.create_connection(("127.0.0.1", int(self.url.rsplit(":", 1)[1])), 60)
+
     def redis(self):
         """A connection to the embedded server."""
         (server,) = [child for child in self.descendants() if "valkey" in child.name()]
@@ -140,13 +153,22 @@ class Stack:
         return psutil.Process(started[0]["pid"])
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+def metric(stack, name):
+    return float(re.search(rf"^{name} (.*)", stack.http.get("/metrics").text, re.M)[1])
+
+
 class StockRedis:
     """The system's redis-server on a free loopback port."""
 
     def __init__(self, folder, *options, password="pass-w0rd-x"):
         program = tool("redis-server")
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
+        self.port = port = free_port()
+        folder.mkdir(exist_ok=True)
         self.password, self.url = password, f"redis://:{password}@127.0.0.1:{port}/0"
         fixed = f"--bind 127.0.0.1 --port {port} --requirepass {password} --appendonly yes --dir"
         self._command = [program, *fixed.split(), str(folder), *options]
@@ -154,7 +176,10 @@ class StockRedis:
         self.start()
 
     def start(self):
-        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        # With SIGXFSZ still ignored, a limit on file size fails its writes as a full disk does.
+        self.process = subprocess.Popen(
+            self._command, stdout=subprocess.DEVNULL, restore_signals=False
+        )
 
         def answers():
             with suppress(redis.RedisError):

@@ -51,8 +51,8 @@ class Settings(BaseSettings):
     max_transfer_mb: float = Field(
         default=256, gt=0, description="The MiB of large uploads in hand, and of large results."
     )
-    max_stall_seconds: float = Field(
-        default=30, gt=0, description="How long an upload or a download may stall."
+    max_lag_seconds: float = Field(
+        default=30, gt=0, description="How far an upload or a download may lag."
     )
     max_admission_seconds: float = Field(
         default=10, gt=0, description="The CPU time to read a request; then a worker takes over."

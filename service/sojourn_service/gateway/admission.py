@@ -62,7 +62,7 @@ class Admission:
         moment = Allowance(
             min(_MOMENT.cpu_seconds, reading.cpu_seconds), min(_MOMENT.memory_mb, memory)
         )
-        self._brief = Readers(settings, 4, moment, background=False)
+        self._brief = Readers(settings, 4, moment, kept=True)
         self._large, self._costly = Readers(settings, 2, reading), Readers(settings, 1, reading)
         self._patient = Readers(settings, 2, Allowance(settings.max_job_seconds, memory))
         self._remembered: dict[bytes, Admitted] = {}

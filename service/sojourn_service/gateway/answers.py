@@ -79,7 +79,7 @@ class Answers:
         start = b'{%b,"progress":%a,"result":' % (head.encode(), state.progress)
         end = b',"error":%b}' % error
         if state.stored_size:
-            pace = Pace(self._settings.max_stall_seconds)
+            pace = Pace(self._settings.max_lag_seconds)
             reply: Response = _LargeReply(start, self._document(job_id, state), end, status, pace)
         else:
             reply = json_reply(start + result + end, status)

@@ -28,7 +28,7 @@ _PROBLEMS = {
     401: problem("unauthorized", "Send a valid key in the header `Authorization: Bearer KEY`."),
     403: problem("forbidden", "A page on another site may not submit or cancel jobs."),
     404: problem("not_found", "No job has this id, or it has expired. Send the request again."),
-    408: problem("timeout", "The body stalled.", 408, limit="max_stall_seconds"),
+    408: problem("timeout", "The body stalled.", 408, limit="max_lag_seconds"),
     413: problem("too_large", "The body is past the limit of 64 MiB.", 413, limit="max_body_mb"),
     422: problem(
         "invalid_request",

@@ -60,13 +60,12 @@ def _findings(steps: Steps, body: bytes, settings: Settings) -> Iterator[Any]:
         yield found
 
 
-def _serve(link: socket.socket, settings: Settings, niceness: int) -> None:
+def _serve(link: socket.socket, settings: Settings) -> None:
     """A reader's main function. It first lets go of the gateway's signals and connections."""
     signal.set_wakeup_fd(-1)
     gc.freeze()
     os.closerange(3, link.fileno())
     os.closerange(link.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
-    os.nice(niceness)
     with link.makefile("rb") as incoming, suppress(EOFError, ConnectionError):
         while True:
             steps, size = pickle.load(incoming)
@@ -78,10 +77,10 @@ def _serve(link: socket.socket, settings: Settings, niceness: int) -> None:
 class _Reader:
     """Forked from the gateway, so it starts in milliseconds with everything loaded."""
 
-    def __init__(self, settings: Settings, niceness: int) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._link, far = socket.socketpair()
         with far:
-            self.child = Child(partial(_serve, far, settings, niceness))
+            self.child = Child(partial(_serve, far, settings))
             self.child.start()
         self._link.setblocking(False)
         self._process = psutil.Process(self.child.pid)
@@ -148,12 +147,12 @@ class _Reader:
 
 
 class Readers:
-    """Up to `count` readers under one allowance. Those for the `background` yield the CPU."""
+    """Up to `count` readers under one allowance. Unless `kept`, each ends with its request."""
 
     def __init__(
-        self, settings: Settings, count: int, allowance: Allowance, background: bool = True
+        self, settings: Settings, count: int, allowance: Allowance, kept: bool = False
     ) -> None:
-        self._settings, self._allowance, self._background = settings, allowance, background
+        self._settings, self._allowance, self._kept = settings, allowance, kept
         self._seats = asyncio.Semaphore(count)
         self._idle: list[_Reader] = []
 
@@ -162,7 +161,7 @@ class Readers:
             if (reader := self._idle.pop()).is_fit():
                 return reader
             reader.close()
-        return _Reader(self._settings, 5 if self._background else 0)
+        return _Reader(self._settings)
 
     async def run(self, steps: Steps, body: Body) -> tuple[Any, Overrun | None]:
         """The last thing that the steps yielded, if any, and what cut them short, if anything."""
@@ -171,7 +170,7 @@ class Readers:
             reader, reusable = self._take(), False
             try:
                 await reader.run(steps, body, self._allowance, found)
-                reusable = not self._background
+                reusable = self._kept
             except Overrun as overrun:
                 return found[-1], Overrun(overrun.limit)
             finally:

@@ -45,7 +45,7 @@ class _Room:
 
     def __init__(self, settings: Settings) -> None:
         self._free = self._all = int(settings.max_transfer_mb * 2**20)
-        self._patience, self._freed = 2 * settings.max_stall_seconds, asyncio.Event()
+        self._patience, self._freed = 2 * settings.max_lag_seconds, asyncio.Event()
 
     @asynccontextmanager
     async def taken(self, size: int) -> AsyncIterator[None]:
@@ -80,7 +80,7 @@ class Uploads:
             return await use(await self._read(request, expected, held))
 
     async def _read(self, request: Request, expected: int, held: AsyncExitStack) -> bytes:
-        pace, body, more = Pace(self._settings.max_stall_seconds), bytearray(), True
+        pace, body, more = Pace(self._settings.max_lag_seconds), bytearray(), True
         try:
             while more:
                 message = await pace.within(request.receive())
@@ -95,7 +95,7 @@ class Uploads:
             return bytes(body)
         except TimeoutError:
             detail = f"The body stalled after {len(body):,} bytes. Send the request again."
-            raise Refusal(problem("timeout", detail, 408, limit="max_stall_seconds")) from None
+            raise Refusal(problem("timeout", detail, 408, limit="max_lag_seconds")) from None
         finally:
             body.clear()  # A refusal's traceback keeps this frame for as long as the client stays.
 
@@ -154,7 +154,7 @@ class Linger:
     """
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._seconds = app, settings.max_stall_seconds
+        self._app, self._seconds = app, settings.max_lag_seconds
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         unread = scope["type"] == "http" and any(

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 from contextlib import suppress
 from pathlib import Path
 
@@ -35,10 +36,13 @@ def drop_zeroed_tail(folder: Path) -> None:
             logs.event("zeroed tail dropped", logging.WARNING, file=file.name, bytes=size - end)
 
 
-def repair_command(folder: Path, server: Path) -> list[str]:
-    """The server is its own repair tool when it is run under that name, so link it as such."""
+def repair_command(folder: Path, server: Path) -> str:
+    """The server is its own repair tool when it is run under that name, so link it as such.
+
+    The tool is given the last file, because through the manifest it misreads the snapshot.
+    """
     tool = folder / "valkey-check-aof"
     with suppress(OSError):
         tool.unlink(missing_ok=True)
         tool.symlink_to(server)
-    return [str(tool), "--fix", str(folder / _MANIFEST)]
+    return shlex.join([str(tool), "--fix", str(_last_file(folder))])

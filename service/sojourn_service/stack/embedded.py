@@ -3,7 +3,6 @@
 import fcntl
 import logging
 import os
-import shlex
 import shutil
 import signal
 import subprocess
@@ -129,7 +128,7 @@ class Embedded:
             return f"See {log}."
         return (
             "Its append-only file is damaged. Copy the data folder, and then run this, which drops "
-            f"what follows the damage: {shlex.join(repair_command(self._folder, _server()))}"
+            f"what follows the damage: {repair_command(self._folder, _server())}"
         )
 
     def tick(self) -> None:

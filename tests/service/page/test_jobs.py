@@ -101,3 +101,13 @@ def test_solving_again_does_not_cancel_its_own_further_request(user, stack):
         assert stack.job(job, wait=1)["status"] in ("queued", "running")
     finally:
         stack.http.delete(f"/v1/jobs/{job}")
+
+
+def test_leaving_a_job_does_not_cancel_it_for_another_who_waits(user, stack):
+    job = start(user, endless(83))
+    assert stack.submit(endless(83)) == job
+    with user.page.expect_response("**/withdraw") as reply:
+        user.pick("qbd")
+    assert reply.value.json()["status"] in ("queued", "running")
+    stack.http.delete(f"/v1/jobs/{job}")
+    expect(user.headline).to_contain_text("The mean level")
