@@ -1,7 +1,13 @@
-"""What all request specs share: strict numbers, matrices, and no unknown fields."""
+"""What all request specs share: strict numbers, matrices, and no unknown fields.
+
+Arrays from numpy and scipy are turned into their JSON spelling on the way in, so a spec holds the
+same values, and has the same hash, however it was given.
+"""
 
 import struct
-from typing import Annotated, Any, Self
+from inspect import get_annotations
+from types import UnionType
+from typing import TYPE_CHECKING, Annotated, Any, Self, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +19,50 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    field_validator,
     model_validator,
 )
 
 KIND = "Which kind this is."
 LARGEST = 1e100
 """Bounds on magnitudes keep every product of a few numbers finite."""
+_LISTS = (list, tuple, range)
+
+
+def _is_sparse(value: Any) -> bool:
+    return hasattr(value, "tocoo")
+
+
+def _flat(vector: Any) -> Any:
+    """An array as a list. A matrix of one row or one column counts as a vector."""
+    if type(vector) is list:
+        return vector
+    if _is_sparse(vector) and (vector.ndim == 1 or 1 in vector.shape):
+        vector = vector.toarray()
+    if not hasattr(vector, "__array__"):
+        return vector
+    array = np.asanyarray(vector)
+    return np.ravel(array).tolist() if array.ndim == 2 and 1 in array.shape else array.tolist()
+
+
+def _holds_vector(annotation: Any, in_list: bool = False) -> bool:
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is list:
+        return not in_list and _holds_vector(parts[0], True)
+    if origin in (Annotated, Union, UnionType):
+        return any(_holds_vector(part, in_list) for part in parts)
+    return in_list and annotation in (int, float)
 
 
 class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Let each list of numbers be an array. A validator in the field's type would do that
+        too, but pydantic could then no longer put the field's own limits on the list."""
+        super().__init_subclass__(**options)
+        if names := [name for name, kind in get_annotations(cls).items() if _holds_vector(kind)]:
+            setattr(cls, f"_flat_{names[0]}", field_validator(*names, mode="before")(_flat))
 
 
 def about(description: str, **options: Any) -> Any:
@@ -31,8 +71,11 @@ def about(description: str, **options: Any) -> Any:
 
 
 def _whole(value: Any) -> Any:
-    whole = isinstance(value, np.integer) or (isinstance(value, float) and value.is_integer())
-    return int(value) if whole else value
+    if type(value) is int:
+        return value
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _not_tiny(value: float) -> float:
@@ -48,7 +91,7 @@ Scv = Annotated[float, Field(strict=True, gt=0, le=1e12), AfterValidator(_not_ti
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Index = Annotated[int, Field(strict=True, ge=0, le=10**15), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(strict=True, ge=1, le=10**15), BeforeValidator(_whole)]
-Vector = Annotated[list[Number], Field(min_length=1, fail_fast=True)]
+_Row = Annotated[list[Number], Field(min_length=1, fail_fast=True)]
 
 
 def as_array(rows: list[list[float]]) -> NDArray[np.float64]:
@@ -94,25 +137,52 @@ def _rectangular(rows: list[list[float]]) -> list[list[float]]:
 
 
 def _spelling(matrix: Any) -> str:
-    return "(sparse)" if isinstance(matrix, dict | SparseMatrix) else "(dense)"
+    if type(matrix) is list:
+        return "(dense)"
+    sparse = isinstance(matrix, dict | SparseMatrix) or _is_sparse(matrix)
+    return "(sparse)" if sparse else "(dense)"
 
 
-Rows = Annotated[list[Vector], Field(min_length=1, fail_fast=True), AfterValidator(_rectangular)]
-MatrixSpec = Annotated[
-    Annotated[Rows, Tag("(dense)")] | Annotated[SparseMatrix, Tag("(sparse)")],
-    Discriminator(_spelling),
-]
-Matrices = Annotated[list[MatrixSpec], Field(min_length=1, max_length=10_000, fail_fast=True)]
+def _rows(matrix: Any) -> Any:
+    if type(matrix) is list or not hasattr(matrix, "__array__"):
+        return matrix
+    return np.asanyarray(matrix).tolist()
+
+
+def _entries(matrix: Any) -> Any:
+    if not _is_sparse(matrix):
+        return matrix
+    found = matrix.tocoo()
+    parts = {"rows": found.row, "cols": found.col, "values": found.data}
+    return {"shape": found.shape} | {name: part.tolist() for name, part in parts.items()}
 
 
 def is_list_of_matrices(value: Any) -> bool:
-    first = value[0] if isinstance(value, list) and value else None
-    if isinstance(first, list) and first:
-        return isinstance(first[0], list)
-    return isinstance(first, dict | SparseMatrix)
+    if not isinstance(value, _LISTS):
+        return getattr(value, "ndim", 0) == 3
+    first = value[0] if value else None
+    if isinstance(first, _LISTS) and first:
+        return isinstance(first[0], _LISTS) or getattr(first[0], "ndim", 0) > 0
+    return isinstance(first, dict | SparseMatrix) or getattr(first, "ndim", 0) == 2
 
 
-OneOrMore = Annotated[
-    Annotated[MatrixSpec, Tag("(one)")] | Annotated[Matrices, Tag("(list)")],
-    Discriminator(lambda value: "(list)" if is_list_of_matrices(value) else "(one)"),
-]
+Rows = Annotated[list[_Row], Field(min_length=1, fail_fast=True), AfterValidator(_rectangular)]
+
+if TYPE_CHECKING:
+    # `Any` lets arrays in, while code that reads a field still sees what it holds.
+    Vector = list[float] | Any
+    MatrixSpec = Rows | SparseMatrix | Any
+    Matrices = list[MatrixSpec] | Any
+    OneOrMore = MatrixSpec | Matrices
+else:
+    Vector = _Row
+    MatrixSpec = Annotated[
+        Annotated[Rows, BeforeValidator(_rows), Tag("(dense)")]
+        | Annotated[SparseMatrix, BeforeValidator(_entries), Tag("(sparse)")],
+        Discriminator(_spelling),
+    ]
+    Matrices = Annotated[list[MatrixSpec], Field(min_length=1, max_length=10_000, fail_fast=True)]
+    OneOrMore = Annotated[
+        Annotated[MatrixSpec, Tag("(one)")] | Annotated[Matrices, Tag("(list)")],
+        Discriminator(lambda value: "(list)" if is_list_of_matrices(value) else "(one)"),
+    ]

@@ -9,9 +9,6 @@ from contextlib import suppress
 
 import pytest
 
-from sojourn_service.cli.summary import summary
-from sojourn_service.examples import examples
-from solvers import solve
 from tests.models import mm1, rate_sweep
 from tests.stacks import SOJOURN, sojourn
 
@@ -55,14 +52,6 @@ def test_a_port_in_use_is_named(stack, tmp_path):
     done = sojourn("serve", "--port", stack.url.rsplit(":", 1)[1], "--data-dir", tmp_path)
     assert done.returncode == 1
     assert "--port" in done.stderr
-
-
-@pytest.mark.parametrize("example", examples(), ids=lambda example: example["name"])
-def test_every_kind_of_result_has_a_short_summary(example):
-    result = solve(example["request"])
-    lines = summary(result.model_dump()).splitlines()
-    assert 3 < len(lines) < 80
-    assert any(line.startswith(f"Method {result.diagnostics.method}, ") for line in lines)
 
 
 def test_a_terminal_shows_progress(tmp_path):

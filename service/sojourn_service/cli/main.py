@@ -11,7 +11,7 @@ def main() -> None:
     if sys.argv[1:2] in (["serve"], ["worker"]):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     try:
-        from sojourn_service.cli.commands import execute
+        from sojourn_service.cli.dispatch import execute
 
         sys.exit(execute(sys.argv[1:]))
     except KeyboardInterrupt:
