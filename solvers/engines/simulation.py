@@ -1,0 +1,41 @@
+"""The engine of last resort, and a second opinion on any other: it simulates the queue."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from solvers.engines.engine import Engine, Query
+from solvers.queues.queue import QueueModel
+from solvers.queues.system import Extent, Model
+from solvers.results.answers import QueueAnswer
+from solvers.simulation.facility import facility_of
+from solvers.simulation.steady import steady_state
+
+_USUAL_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Simulation(Engine):
+    name = "simulation"
+    exact = False
+    methods = ("simulation",)
+
+    queue: QueueModel
+    query: Query
+
+    @classmethod
+    def offer(cls, model: Model, query: Query) -> Self | None:
+        return cls(model, query) if isinstance(model, QueueModel) else None
+
+    @property
+    def _tolerance(self) -> float:
+        return self.query.tolerance or _USUAL_TOLERANCE
+
+    def extent(self) -> Extent:
+        """There is no chain. Most runs take a small part of their budget."""
+        seconds = 2.0 * min(max(_USUAL_TOLERANCE / self._tolerance, 1.0) ** 2, 40.0)
+        return Extent(1, 1, self.queue.capacity is not None, seconds)
+
+    def solve(self) -> QueueAnswer:
+        listings, seed = [self.query.listing], self.query.seed
+        outcome = steady_state(facility_of(self.queue), listings, self._tolerance, seed)
+        return QueueAnswer(outcome.report, outcome.classes[0])

@@ -1,0 +1,80 @@
+"""What is simulated: classes of jobs, the servers that they share, and the intervals of a day."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from solvers.linalg.matrices import Array, Matrix
+from solvers.processes.phase_type import Law
+from solvers.processes.streams import Stream
+from solvers.queues.queue import QueueModel
+
+
+@dataclass(frozen=True, eq=False)
+class JobClass:
+    """`arrivals` is None if the facility's `marked` process brings the jobs."""
+
+    arrivals: Stream | None
+    service: Law
+    patience: Law | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Marked:
+    """One MAP for all classes: `marks[k]` has the moves that bring a job of class k.
+
+    `hidden` has the other moves. All are nonnegative: a generator's diagonal is left out.
+    """
+
+    hidden: Matrix
+    marks: tuple[Matrix, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Facility:
+    """As `QueueModel`, for any number of classes, of which the first is the highest.
+
+    Under `preemptive`, the latest job of the lowest class in service is interrupted, and resumes
+    before the others of its class. Patience runs out only before a job's first start.
+    """
+
+    classes: tuple[JobClass, ...]
+    servers: int = 1
+    discipline: Literal["fcfs", "priority", "preemptive"] = "fcfs"
+    marked: Marked | None = None
+    capacity: int | None = None
+    blocks: bool = False
+    replicas: int = 1
+    routing: Literal["random", "round_robin", "least_busy"] = "random"
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is one line whose jobs are all served in turn."""
+        alone = len(self.classes) == self.replicas == 1
+        return alone and self.capacity is None and self.classes[0].patience is None
+
+
+def facility_of(queue: QueueModel) -> Facility:
+    return Facility(
+        (JobClass(queue.arrivals, queue.service, queue.patience),),
+        queue.servers,
+        capacity=queue.capacity,
+        blocks=queue.blocks,
+        replicas=queue.replicas,
+        routing=queue.routing,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """One entry for each interval. Its `servers`, for each replica, replace the facility's.
+
+    `paces` multiply every rate of the arrivals, and may be 0. `speeds` divide the service times,
+    also of the jobs in service. `capacities` default to the facility's.
+    """
+
+    lengths: Array
+    paces: Array
+    servers: Array
+    speeds: Array
+    start: Literal["empty", "steady", "periodic"] = "empty"
+    capacities: Array | None = None
