@@ -13,6 +13,7 @@ from solvers.engines.general.loss import ErlangLoss
 from solvers.engines.general.one_server import OneServer
 from solvers.engines.matrix_analytic import MatrixAnalytic
 from solvers.engines.replicas import PerReplica
+from solvers.engines.simulation import Simulation
 from solvers.errors import NotConverged, TooLarge, Unsupported, not_applicable
 from solvers.queues.queue import QueueModel
 from solvers.queues.system import Model
@@ -26,6 +27,7 @@ ENGINES: list[type[Engine]] = [
     ConstantService,
     OneServer,
     Impatience,
+    Simulation,
 ]
 """In order of preference: the exact ones, and then the others from the cheapest."""
 
