@@ -76,10 +76,12 @@ def duration_curve(law: Duration) -> Curve:
 def plus_service(wait: Curve, service: Duration, tail: Tail | None = None) -> Curve:
     """The wait and an independent service: P(W + X > t) = P(X > t) + E[P(W > t − X); X ≤ t].
 
-    The wait is smooth but for its atom at zero. `tail` may stand for its own, if it is cheaper.
+    The wait is smooth but for its atom at zero, and corners at the ends of the service's range.
+    `tail` may stand for its own, if it is cheaper.
     """
     tail, mass = tail or wait.tail, wait.survival([0.0])[0]
-    grades = np.append(0.0, wait.mean / (mass or 1.0) * 2.0 ** np.arange(-14, 24))
+    scales = wait.mean / (mass or 1.0) * 2.0 ** np.arange(-14, 24)
+    grades = np.append(service.edges[[0, 1, -1]], scales)
 
     def at(time: float) -> float:
         nodes, weights = service.quadrature(time - grades)

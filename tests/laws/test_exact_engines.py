@@ -86,6 +86,22 @@ def test_one_server_has_takacs_moments(kind, scv):
     assert found.in_system.distribution[:2] == pytest.approx([0.1, first], rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("arrivals", "service"),
+    [
+        (bursty(0.7, 2.3, 0.01), {"kind": "lognormal", "mean": 1, "scv": 5.5}),
+        (poisson(0.15, batch_sizes=[0.3, 0.4, 0.3]), {"kind": "uniform", "low": 0.5, "high": 1.5}),
+        (poisson(0.001), {"kind": "gamma", "mean": 1, "scv": 1.8}),
+        (poisson(0.3), {"kind": "uniform", "low": 0.95, "high": 1.05}),
+    ],
+)
+def test_heavy_tails_and_corners_stay_exact(arrivals, service):
+    found = solved(arrivals=arrivals, service=service)
+    assert found.diagnostics.method == "embedded_chain"
+    listed = np.append(found.in_system.distribution, found.in_system.tail_mass)
+    assert listed @ np.arange(len(listed)) == pytest.approx(found.in_system.mean, rel=1e-7)
+
+
 def test_a_wait_behind_measured_durations_solves_the_renewal_equation():
     service = {"kind": "empirical", "values": [0, 0.25, 1, 2], "weights": [1, 3, 4, 2]}
     found, step = solved(arrivals=poisson(0.8), service=service), 1 / 2000

@@ -34,7 +34,7 @@ from solvers.queues.system import Extent, Model
 from solvers.results.answers import QueueAnswer
 from solvers.results.measures import Measures
 
-_DIGITS = 80.0
+_DIGITS = 68.0
 """Over half the circle's points, the tilted series fall by e to the half of this."""
 _NOISE = 1e-15
 _MOST_PHASES = 128
@@ -119,7 +119,7 @@ class ConstantService(Engine):
             raise TooLarge(
                 f"Constant service takes up to {_MOST_PHASES} arrival phases.", limit="max_phases"
             )
-        return self._points(self._tilt) * (2e4 * size**2 + 1e3 * size**3)
+        return self._points(self._tilt) * (8e3 * size**2 + 4e2 * size**3)
 
     def extent(self) -> Extent:
         check_size(self.servers, "states", "The queue", "Use fewer servers.")

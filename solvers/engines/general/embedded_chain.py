@@ -114,10 +114,12 @@ class EmbeddedChain:
         terms = np.tensordot(powers, self.blocks, 1)
         toeplitz = sum(np.kron(np.eye(4, k=k), term) for k, term in enumerate(terms))
         # Services too rare to show in any probability still carry much of the third moment.
-        telling = weights * nodes**3 > 1e-16 * (weights @ nodes**3)
+        telling = weights * nodes**3 > 1e-14 * (weights @ nodes**3 + self.service.variance**1.5)
         whole = (1.0 - weights.sum()) * self._over_service(np.asarray(toeplitz))
-        for node, weight in zip(nodes[telling], weights[telling], strict=True):
-            whole += weight * expm(node * toeplitz)
+        if telling.any():  # Left to itself, `expm` halves such large arguments too seldom.
+            halvings = int(nodes[telling][-1] * self._rate).bit_length()
+            far = expm(nodes[telling, None, None] / 2**halvings * toeplitz)
+            whole += np.tensordot(weights[telling], np.linalg.matrix_power(far, 2**halvings), 1)
         blocks = whole[:size].reshape(size, 4, size).swapaxes(0, 1)
         matrices = np.eye(size) / _FACTORIALS[:, None, None] - blocks
         sides = series.product(self.idle @ blocks, np.append(0.0, 1.0 / _FACTORIALS[1:]))

@@ -71,7 +71,7 @@ def singular_solution(matrices: Array, sides: Array, first: Array) -> Array:
     M(0) is singular, with the left null vector `first` = v(0) and a right one of ones. Each term
     is thus known up to a multiple of `first`, which the next equation's solvability fixes.
     """
-    scale = abs(matrices[0]).max() or 1.0
+    scale = 3 * len(first) * abs(matrices[0]).max() or 1.0
     inverse = np.linalg.inv(matrices[0] + scale * first)
     sums, terms = matrices.sum(axis=2), [first]
     for j in range(1, len(matrices) - 1):

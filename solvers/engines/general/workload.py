@@ -65,6 +65,8 @@ class Workload:
         # The wait's density jumps by this much for each unit of chance on one service time.
         self._kink = float(chain.idle @ self._at_least[0] @ self._places[0])
         self._kink *= isinstance(self._service, Atoms)
+        # The second job of a batch that finds the system empty waits for exactly one service.
+        self._second = float((self._places[1:2] @ chain.idle).sum())
 
     def _moments(self) -> tuple[float, float]:
         nodes, weights = self._service.quadrature(np.zeros(0))
@@ -92,7 +94,9 @@ class Workload:
 
     def _kinked(self, times: Array) -> Array:
         """The part of the tail that has the kinks, which would slow the inversion down."""
-        return np.asarray(self._kink * np.interp(times, *self._excess)) if self._kink else 0 * times
+        if self._kink:
+            return np.asarray(self._kink * np.interp(times, *self._excess))
+        return self._second * self._service.survival(times) if self._second else 0 * times
 
     def _transform(self, line: BromwichLine, terms: int) -> Array:
         """Of the tail, less its kinked part."""
@@ -101,7 +105,8 @@ class Workload:
         matrices = self._chain.blocks.sum(axis=0) / points[:, None, None] + np.eye(len(idle))
         matrices -= lasting[:, None, None] * at_points(self._at_least, ending)
         found = np.linalg.solve(matrices, at_points(self._places, ending)[..., None])[..., 0] @ idle
-        return np.asarray((1.0 - found - self._kink * (self._service.mean - lasting)) / points)
+        kinked = self._kink * (self._service.mean - lasting) / points + self._second * lasting
+        return np.asarray((1.0 - found) / points - kinked)
 
     def _invert(self, top: float) -> Tail:
         """The smooth part from a quarter of `top` up to it, with more terms until it settles."""
