@@ -66,6 +66,20 @@ def running(bounds: Limits | None = None, progress: Progress | None = None) -> I
         _RUN.reset(token)
 
 
+@contextmanager
+def attempt() -> Iterator[None]:
+    """If this fails, what it warned of and the bounds that it stated are taken back."""
+    run = _RUN.get() or _Run()
+    said, errors = len(run.warnings), dict(run.errors)
+    try:
+        yield
+    except Exception:
+        del run.warnings[said:]
+        run.errors.clear()
+        run.errors.update(errors)
+        raise
+
+
 def limits() -> Limits:
     run = _RUN.get()
     return run.limits if run else _DEFAULT_LIMITS

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import chain
 from typing import TypeVar
 
+from solvers.context import attempt
 from solvers.engines.engine import Engine, Query
 from solvers.engines.general.constant_service import ConstantService
 from solvers.engines.general.impatience import Impatience
@@ -101,7 +102,8 @@ class Choice:
         failures = []
         for engine in chain([self.first], self._queue[1]):
             try:
-                return view(engine.solve())
+                with attempt():
+                    return view(engine.solve())
             except (NotConverged, TooLarge) as failure:
                 failures.append(failure)
         raise self._with_advice(failures[0])

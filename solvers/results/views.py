@@ -17,7 +17,11 @@ from solvers.specs.results import Count, Delay, Diagnostics, QueueMeasures
 
 def _require_finite(values: Sequence[float | None]) -> None:
     if not all(value is None or (isfinite(value) and value >= 0) for value in values):
-        raise NotConverged("A measure is not a finite number: the model is past double precision.")
+        raise NotConverged(
+            "A measure came out negative or not finite, so no answer is given. "
+            "Rates that span very many orders of magnitude can cause this; "
+            "otherwise the fault is ours."
+        )
 
 
 def check_result_size(numbers: float, remedy: str = "Set a smaller `levels` to shrink it.") -> None:

@@ -88,7 +88,7 @@ def _delays(station: Station, solution: Solution, found: ArrivalOutcomes) -> Del
     """
     tail, departures, service = solution.tail, station.departures, station.service
     immediate = found.immediate / found.accepted
-    if tail and station.gap and len(tail.ratio) == 1:  # GI/M/c: a wait is exponential.
+    if tail and station.gap and len(tail.ratio) == len(found.positions.head) == 1:  # GI/M/c
         start = found.positions.head[0] / found.accepted
         exponent = -departures.exits / tail.total
         return Delays(*wait_and_response(start, exponent, departures.exits, immediate, service))
