@@ -84,6 +84,8 @@ class FundamentalMatrices(Question):
 
     def _wanted(self) -> list[str]:
         available = self._repeating.unknowns + "U"
+        if "Psi" in (self._spec.which or ()):
+            raise Unsupported("Only a `fluid` has Psi. Ask for G, R or U.", "/analysis/which")
         if missing := set(self._spec.which or ()) - set(available):
             raise Unsupported(
                 f"This chain has no {missing.pop()}: G needs drops, and R rises, of one level at a "

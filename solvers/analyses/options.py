@@ -1,5 +1,6 @@
 """An analysis's options as the engines take them, and warnings of those that had no effect."""
 
+import re
 from collections.abc import Sequence
 
 from solvers.chains.fundamental.choice import Choices
@@ -8,6 +9,8 @@ from solvers.results.listing import Listing
 from solvers.specs.analyses import Listed, Tolerant
 
 DEFAULT_TOLERANCE = 0.05
+_LISTED_LEVEL = re.compile(r"/distribution/(\d+)$")
+_WHOLE_LIST = re.compile(r"/(tail_mass|vectors/\d+/\d+)$")
 
 Only = Sequence[str] | None
 """The pointers of the measures that a sweep or a sizing reads; None for a whole result."""
@@ -18,12 +21,8 @@ def listing_of(spec: Listed, only: Only = None) -> Listing:
     if 0 < max(spec.percentiles, default=0) < 1:
         warn("`percentiles` are in percent, and all of these are below 1. For p99, give 99.")
     levels = spec.levels
-    if (
-        only is not None
-        and not levels
-        and not any("/tail_mass" in p or "/vectors/" in p for p in only)
-    ):
-        listed = (int(p.rpartition("/")[2]) for p in only if "/distribution/" in p)
+    if only is not None and not levels and not any(map(_WHOLE_LIST.search, only)):
+        listed = (int(found[1]) for p in only if (found := _LISTED_LEVEL.search(p)))
         levels = 1 + max(listed, default=0)
     return Listing(spec.percentiles, spec.times, levels, only).within("")
 

@@ -1,5 +1,6 @@
 """The analyses of one model, as sweeps and sizing also run them."""
 
+from solvers.analyses.fluid import FluidReturns
 from solvers.analyses.matrices import FundamentalMatrices, WalkRow
 from solvers.analyses.options import Only
 from solvers.analyses.question import Question
@@ -8,7 +9,7 @@ from solvers.analyses.transient import Transient
 from solvers.errors import Unsupported
 from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, StationaryAnalysis
 from solvers.specs.chains import ChainSpec, LatticeWalk
-from solvers.specs.queues import Queue
+from solvers.specs.queues import Fluid, MulticlassQueue, Queue
 from solvers.specs.request import Model
 
 
@@ -20,6 +21,13 @@ def point_question(model: Model, analysis: PointAnalysis, only: Only = None) -> 
             "A lattice walk has no boundary. Ask for the `matrices` analysis.", "/analysis"
         )
     if isinstance(analysis, MatricesAnalysis):
+        if isinstance(model, Fluid):
+            return FluidReturns(model, analysis)
+        if isinstance(model, MulticlassQueue):
+            raise Unsupported(
+                "A `multiclass_queue` has no G, R or U. Ask for the `stationary` analysis.",
+                "/analysis",
+            )
         return FundamentalMatrices(model, analysis)
     if isinstance(analysis, StationaryAnalysis):
         if isinstance(model, ChainSpec):

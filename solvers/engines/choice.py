@@ -7,7 +7,10 @@ from itertools import chain
 from typing import TypeVar
 
 from solvers.context import attempt
+from solvers.engines.classes.exact import ClassWorkloads
+from solvers.engines.classes.single import OnlyClass
 from solvers.engines.engine import Engine, Query
+from solvers.engines.fluid import FluidLevel
 from solvers.engines.general.constant_service import ConstantService
 from solvers.engines.general.impatience import Impatience
 from solvers.engines.general.loss import ErlangLoss
@@ -16,14 +19,18 @@ from solvers.engines.matrix_analytic import MatrixAnalytic
 from solvers.engines.replicas import PerReplica
 from solvers.engines.simulation import Simulation
 from solvers.errors import NotConverged, TooLarge, Unsupported, not_applicable
+from solvers.queues.classes import MulticlassModel
 from solvers.queues.queue import QueueModel
 from solvers.queues.system import Model
 from solvers.results.answers import Answer
+from solvers.results.classes import place_of
 
 T = TypeVar("T")
 
 ENGINES: list[type[Engine]] = [
     ErlangLoss,
+    ClassWorkloads,
+    FluidLevel,
     MatrixAnalytic,
     ConstantService,
     OneServer,
@@ -37,6 +44,12 @@ _QUICK = 2e10
 
 
 def _offers(model: Model, query: Query) -> Iterator[Engine]:
+    if isinstance(model, MulticlassModel) and (queue := model.only_class()):
+        name = model.classes[0].name
+        within = replace(query, listing=query.listing.within(place_of(name)))
+        yield from (OnlyClass(engine, name) for engine in _offers(queue, within))
+        if query.choices.method not in ClassWorkloads.methods:
+            return
     named, copies = query.choices.method, model.replicas if isinstance(model, QueueModel) else 1
     single = model.one_replica() if isinstance(model, QueueModel) and copies > 1 else None
     for kind in ENGINES:

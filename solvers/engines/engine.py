@@ -50,3 +50,26 @@ class Engine(ABC):
     @abstractmethod
     def solve(self) -> Answer:
         """Raises `NotConverged` or `TooLarge` to leave the question to the next engine."""
+
+
+@dataclass(frozen=True)
+class Around(Engine):
+    """Reshapes the answer of another engine, around whose offer it is put."""
+
+    inner: Engine
+
+    def __post_init__(self) -> None:
+        vars(self).update(name=self.inner.name, exact=self.inner.exact)
+
+    @classmethod
+    def offer(cls, model: Model, query: Query) -> None:
+        """It makes none of its own."""
+
+    def extent(self) -> Extent:
+        return self.inner.extent()
+
+    def operations(self) -> float:
+        return self.inner.operations()
+
+    def method(self) -> str:
+        return self.inner.method()

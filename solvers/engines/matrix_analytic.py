@@ -32,7 +32,9 @@ def no_chain(analysis: str) -> NoReturn:
 @dataclass(frozen=True)
 class MatrixAnalytic(Engine):
     name = "matrix_analytic"
-    methods = tuple(method for method in get_args(Method) if method != "simulation")
+    methods = tuple(
+        method for method in get_args(Method) if method not in ("simulation", "doubling")
+    )
 
     system: System
     query: Query

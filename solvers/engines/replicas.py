@@ -2,33 +2,15 @@
 
 from dataclasses import dataclass
 
-from solvers.engines.engine import Engine, Query
-from solvers.queues.system import Extent, Model
+from solvers.engines.engine import Around
 from solvers.results.answers import QueueAnswer
 
 
 @dataclass(frozen=True)
-class PerReplica(Engine):
+class PerReplica(Around):
     """Another engine's answer for one replica, with the throughput of them all."""
 
-    inner: Engine
     replicas: int
-
-    def __post_init__(self) -> None:
-        vars(self).update(name=self.inner.name, exact=self.inner.exact)
-
-    @classmethod
-    def offer(cls, model: Model, query: Query) -> None:
-        """It is put around another engine's offer."""
-
-    def extent(self) -> Extent:
-        return self.inner.extent()
-
-    def operations(self) -> float:
-        return self.inner.operations()
-
-    def method(self) -> str:
-        return self.inner.method()
 
     def solve(self) -> QueueAnswer:
         answer = self.inner.solve()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import reduce
 from math import prod
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from solvers.processes.streams import Merged, Renewals, Stream, parts_of
 from solvers.specs import processes as specs
 from solvers.specs.base import MatrixSpec
 from solvers.specs.laws import GeneralLaw
+
+S = TypeVar("S", bound=Stream)
 
 
 def _without_trailing_zeros(batches: Sequence[Matrix]) -> tuple[Matrix, ...]:
@@ -97,7 +100,7 @@ def _single(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
     return Arrivals(hidden, (batch,), discrete)
 
 
-def _checked(process: Arrivals, pointer: str) -> Arrivals:
+def checked(process: Arrivals, pointer: str, event: str = "arrives") -> Arrivals:
     try:
         rate = process.rate
     except SeveralClasses as error:
@@ -109,7 +112,7 @@ def _checked(process: Arrivals, pointer: str) -> Arrivals:
         ) from None
     if not rate > 0:
         raise refuse(
-            pointer, "In the long run no job arrives. Give a phase that recurs a positive rate."
+            pointer, f"In the long run no job {event}. Give a phase that recurs a positive rate."
         )
     return process
 
@@ -124,7 +127,7 @@ def _at_rate(process: Arrivals, rate: float, keeps_bursts: bool) -> Arrivals:
 def arrivals(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
     process = _single(spec, pointer)
     if isinstance(spec, specs.Mmpp | specs.Map | specs.Bmap) and spec.rate:
-        process = _at_rate(_checked(process, pointer), spec.rate, spec.kind == "mmpp")
+        process = _at_rate(checked(process, pointer), spec.rate, spec.kind == "mmpp")
     if not isinstance(spec, specs.Bmap) and spec.batch_sizes:
         sizes = np.trim_zeros(probabilities(spec.batch_sizes, f"{pointer}/batch_sizes"), "b")
         longest = len(sizes) * len(process.batches)
@@ -134,11 +137,10 @@ def arrivals(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
             "Use smaller batches.",
         )
         process = process.in_batches(sizes)
-    return process if spec.kind in ("poisson", "bursty", "renewal") else _checked(process, pointer)
+    return process if spec.kind in ("poisson", "bursty", "renewal") else checked(process, pointer)
 
 
-def continuous_arrivals(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
-    process = arrivals(spec, pointer)
+def _continuous(process: S, pointer: str) -> S:
     if process.discrete:
         raise refuse(
             pointer,
@@ -146,6 +148,20 @@ def continuous_arrivals(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
             "can be slotted.",
         )
     return process
+
+
+def continuous_arrivals(spec: specs.ArrivalProcess, pointer: str) -> Arrivals:
+    return _continuous(arrivals(spec, pointer), pointer)
+
+
+def continuous_stream(spec: specs.ArrivalProcess, pointer: str) -> Stream:
+    return _continuous(stream(spec, pointer), pointer)
+
+
+def completions(spec: specs.MapService, pointer: str) -> Arrivals:
+    hidden, done = _from_blocks(spec.d0, [([spec.d1], "d1")], pointer)
+    process = checked(Arrivals(hidden, (done,)), pointer, "is completed")
+    return _at_rate(process, 1.0 / spec.mean, False) if spec.mean else process
 
 
 def _markovian(spec: specs.ArrivalProcess, pointer: str) -> bool:
@@ -194,6 +210,6 @@ def two_classes(spec: specs.ClassArrivals, pointer: str) -> TwoClasses:
     classes = TwoClasses(
         hidden, _without_trailing_zeros(batches[:cut]), _without_trailing_zeros(batches[cut:])
     )
-    _checked(classes.high_alone, f"{pointer}/high")
-    _checked(classes.low_alone, f"{pointer}/low")
+    checked(classes.high_alone, f"{pointer}/high")
+    checked(classes.low_alone, f"{pointer}/low")
     return classes

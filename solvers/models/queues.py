@@ -9,8 +9,10 @@ from solvers.errors import Unsupported
 from solvers.linalg.graphs import reachable
 from solvers.linalg.matrices import total
 from solvers.models.arrays import refuse
+from solvers.models.classes import fluid_model, multiclass_model
 from solvers.models.laws import continuous_law, law, timed_law
-from solvers.models.processes import continuous_arrivals, stream, two_classes
+from solvers.models.processes import completions, continuous_arrivals, stream, two_classes
+from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import PhaseType
 from solvers.queues.feedback import Feedback
 from solvers.queues.longest import Longest
@@ -18,10 +20,11 @@ from solvers.queues.overflow import Overflow
 from solvers.queues.priority import Priority
 from solvers.queues.queue import QueueModel
 from solvers.queues.state_dependent import StateDependent
+from solvers.queues.station.correlated import SteadyCorrelated, correlated_station
 from solvers.queues.system import Model
 from solvers.specs import queues as specs
 from solvers.specs.laws import GeneralLaw
-from solvers.specs.processes import Exponential, Renewal, Superposition
+from solvers.specs.processes import Exponential, MapService, Renewal, Superposition
 
 
 def _blocks(spec: specs.Queue | specs.StateDependentQueue) -> bool:
@@ -41,7 +44,37 @@ def _replicated(spec: specs.Queue, model: QueueModel) -> QueueModel:
     return replace(model, replicas=spec.replicas, routing=spec.routing)
 
 
+def _correlated(spec: specs.Queue, service: MapService) -> SteadyCorrelated:
+    process = stream(spec.arrivals, "/model/arrivals")
+    remedy = "or give `service` as a law, such as `moments`, which leaves out the correlation"
+    for name, used, lack, change in (
+        ("servers", spec.servers > 1, "one server", "Set `servers` to 1"),
+        ("replicas", spec.replicas > 1, "one replica", "Set `replicas` to 1"),
+        ("patience", spec.patience, "no `patience`", "Remove it"),
+    ):
+        if used:
+            raise Unsupported(
+                f"A `map` service takes {lack}. {change}, {remedy}.", f"/model/{name}"
+            )
+    if not isinstance(process, Arrivals) or process.discrete:
+        raise Unsupported(
+            "A `map` service takes Markovian arrivals in continuous time. Use `poisson`, `bursty` "
+            f"or a `renewal` of `moments`, {remedy}.",
+            "/model/arrivals",
+        )
+    if spec.routing != "random":
+        warn("`routing` had no effect: there is one replica.")
+    done = completions(service, "/model/service")
+    return SteadyCorrelated(correlated_station(process, done, spec.capacity, _blocks(spec)))
+
+
 def queue_model(spec: specs.Queue) -> QueueModel:
+    if isinstance(spec.service, MapService):
+        raise Unsupported(
+            "A `map` service is covered by `stationary` and `matrices` only. For this analysis "
+            "give `service` as a law, such as `moments`.",
+            "/model/service",
+        )
     process, service = stream(spec.arrivals, "/model/arrivals"), law(spec.service, "/model/service")
     if process.discrete != (isinstance(service, PhaseType) and service.discrete):
         slotted, other = ("arrivals", "service") if process.discrete else ("service", "arrivals")
@@ -117,6 +150,12 @@ def may_approximate(spec: specs.SystemSpec) -> bool:
 
 def model_of(spec: specs.SystemSpec) -> Model:
     match spec:
+        case specs.MulticlassQueue():
+            return multiclass_model(spec)
+        case specs.Fluid():
+            return fluid_model(spec)
+        case specs.Queue(service=MapService() as service):
+            return _correlated(spec, service)
         case specs.Queue():
             return queue_model(spec)
         case specs.StateDependentQueue():

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from solvers.models.arrays import shape_of
 from solvers.processes import phase_type
 from solvers.specs import processes as specs
+from solvers.specs.queues import Fluid, MulticlassQueue
 
 
 def _moment_phases(spec: specs.Moments) -> int:
@@ -28,10 +29,22 @@ def implied_phases(node: object) -> int:
             return len(node.rates)
         case specs.PhaseTypeLaw() | specs.DiscretePhaseTypeLaw():
             return len(node.initial)
-        case specs.Map() | specs.DiscreteMap() | specs.Bmap() | specs.MarkedStream():
+        case (
+            specs.Map()
+            | specs.DiscreteMap()
+            | specs.Bmap()
+            | specs.MarkedStream()
+            | specs.MapService()
+        ):
             return shape_of(node.d0)[0]
         case specs.Superposition():
             return prod(map(implied_phases, node.streams))
+        case MulticlassQueue():
+            arrivals = prod(implied_phases(jobs.arrivals) for jobs in node.classes)
+            arrivals *= shape_of(node.d0)[0] if node.d0 else 1
+            return arrivals * sum(implied_phases(jobs.service) for jobs in node.classes)
+        case Fluid():
+            return len(node.drifts)
         case BaseModel():
             return prod(map(implied_phases, vars(node).values()))
         case [BaseModel(), *_]:

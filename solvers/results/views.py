@@ -1,18 +1,20 @@
 """The JSON views of counts, delays and a queue's measures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import isfinite
 from typing import Any
 
-from solvers.chains.counts import summarize
+from solvers.chains.counts import Summary, summarize
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Report
 from solvers.context import check_size
 from solvers.errors import NotConverged
 from solvers.processes.delays import DelayLaw
+from solvers.processes.transform_counts import CountLaw, MeanOnly
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures, Summed
-from solvers.specs.results import Count, Delay, Diagnostics, QueueMeasures
+from solvers.specs.results import Count, Delay, Diagnostics, MeanCount, QueueMeasures
 
 
 def _require_finite(values: Sequence[float | None]) -> None:
@@ -28,19 +30,27 @@ def check_result_size(numbers: float, remedy: str = "Set a smaller `levels` to s
     check_size(numbers, "result_numbers", "The result", remedy)
 
 
-def count(levels: Levels, listing: Listing) -> Count:
-    found = summarize(levels, listing.tails, listing.levels)
-    mean, std = (
-        map(float, levels.moments) if isinstance(levels, Summed) else (found.mean, found.std)
-    )
-    _require_finite([mean, std, found.tail_mass])
+def _count_view(found: Summary, listing: Listing) -> Count:
+    _require_finite([found.mean, found.std, found.tail_mass])
     return Count.model_construct(
-        mean=mean,
-        std=std,
+        mean=found.mean,
+        std=found.std,
         percentiles=dict(zip(listing.keys, found.percentiles, strict=True)),
         distribution=found.distribution.tolist(),
         tail_mass=found.tail_mass,
     )
+
+
+def count(levels: Levels, listing: Listing) -> Count:
+    found = summarize(levels, listing.tails, listing.levels)
+    if isinstance(levels, Summed):
+        found = replace(found, mean=float(levels.moments[0]), std=float(levels.moments[1]))
+    return _count_view(found, listing)
+
+
+def _count_of_law(law: CountLaw, listing: Listing) -> Count:
+    listed = listing.wants("/distribution") or listing.wants("/tail_mass")
+    return _count_view(law.summary(listing.tails, listing.levels if listed else 0), listing)
 
 
 def _cdf(law: DelayLaw, times: Sequence[float]) -> list[float] | None:
@@ -78,6 +88,10 @@ def _field(measures: Measures, name: str, listing: Listing) -> Any:
     value = getattr(measures, name)
     if isinstance(value, Levels):
         return count(value, listing.within(f"/{name}"))
+    if isinstance(value, CountLaw):
+        return _count_of_law(value, listing.within(f"/{name}"))
+    if isinstance(value, MeanOnly):
+        return MeanCount(mean=value.mean)
     if isinstance(value, DelayLaw):
         return delay(value, listing.within(f"/{name}"))
     return None if value is None else float(value)

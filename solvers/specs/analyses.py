@@ -23,9 +23,10 @@ Method = Literal[
     "exact",
     "erlangization",
     "simulation",
+    "doubling",
 ]
 Percentile = Annotated[float, Field(strict=True, gt=0, le=99.9999999999)]
-Pointer = Annotated[str, Field(max_length=200)]
+Pointer = Annotated[str, Field(max_length=250)]
 STAGES = 100
 _INNER = "The analysis to run at each point; by default the steady state."
 
@@ -80,7 +81,7 @@ class MatricesAnalysis(_Dual):
     """The fundamental matrices of the repeating levels."""
 
     kind: Literal["matrices"] = about(KIND)
-    which: list[Literal["G", "R", "U"]] | None = about(
+    which: list[Literal["G", "R", "U", "Psi"]] | None = about(
         "By default, those that the chain has.", default=None, min_length=1, max_length=3
     )
 

@@ -40,7 +40,7 @@ def _plain(model: Model, analysis: Analysis) -> Analysis:
             update["start"] = Start(level=analysis.start.level)
     elif isinstance(analysis, MatricesAnalysis) and analysis.which:
         update["which"] = sorted(set(analysis.which))
-        if isinstance(model, Qbd) and len(update["which"]) == 3:
+        if isinstance(model, Qbd) and update["which"] == list("GRU"):
             order = (
                 model.local.shape[0] if isinstance(model.local, SparseMatrix) else len(model.local)
             )

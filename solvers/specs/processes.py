@@ -99,6 +99,20 @@ Distribution = Annotated[_PhaseTypes, Field(discriminator="kind")]
 AnyLaw = Annotated[_PhaseTypes | GeneralLaw, Field(discriminator="kind")]
 
 
+class MapService(Spec):
+    """Correlated service on one server: completions that stand still while it is idle."""
+
+    kind: Literal["map"] = about(KIND)
+    d0: MatrixSpec = about("The moves without a completion, with the generator's diagonal.")
+    d1: MatrixSpec = about("The moves between phases that complete a job.")
+    mean: Positive | None = about(
+        "The mean service time. If it is given, both matrices are scaled to reach it.", default=None
+    )
+
+
+Service = Annotated[_PhaseTypes | GeneralLaw | MapService, Field(discriminator="kind")]
+
+
 class _Batched(Spec):
     batch_sizes: Vector | None = about(
         "The probabilities of batches of 1, 2, … jobs.", default=None, max_length=10_000

@@ -1,11 +1,12 @@
 """Specs of queueing systems."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from solvers.specs.base import KIND, Positive, Share, Spec, Whole, about
-from solvers.specs.processes import AnyLaw, ArrivalProcess, ClassArrivals, Distribution
+from solvers.specs.base import KIND, LARGEST, MatrixSpec, Positive, Share, Spec, Whole, about
+from solvers.specs.classes import JobClass
+from solvers.specs.processes import AnyLaw, ArrivalProcess, ClassArrivals, Distribution, Service
 
 _ARRIVALS = "How jobs arrive."
 
@@ -47,7 +48,7 @@ class Queue(_Room):
 
     kind: Literal["queue"] = about(KIND)
     arrivals: ArrivalProcess = about(_ARRIVALS)
-    service: AnyLaw = about("The law of a job's service time.")
+    service: Service = about("The law of a job's service time, or a `map` of completions.")
     patience: AnyLaw | None = about(
         "How long a job waits before it leaves; `deterministic` is a timeout.", default=None
     )
@@ -127,6 +128,58 @@ class FeedbackQueue(_TwoQueues):
     feedback_probability: Share = about("The probability of a second pass.")
 
 
+class MulticlassQueue(_System):
+    """Classes of jobs that share identical servers. The first class is the highest."""
+
+    result_kind = "classes"
+    approximates = True
+
+    kind: Literal["multiclass_queue"] = about(KIND)
+    classes: list[JobClass] = about(
+        "The classes, from the highest.", min_length=1, max_length=100, fail_fast=True
+    )
+    servers: Whole = about("How many identical servers.", default=1)
+    discipline: Literal["fcfs", "priority", "preemptive"] = about(
+        "`fcfs` serves in order of arrival. `priority` starts the highest class first. "
+        "`preemptive` also interrupts a lower job, which later resumes.",
+        default="fcfs",
+    )
+    d0: MatrixSpec | None = about(
+        "For correlated classes: the moves without an arrival, with the generator's diagonal.",
+        default=None,
+    )
+
+    @field_validator("classes")
+    @classmethod
+    def _distinct(cls, classes: list[JobClass]) -> list[JobClass]:
+        names = [job.name for job in classes]
+        for k, name in enumerate(names):
+            if (first := names.index(name)) < k:
+                raise ValueError(f"Classes {first} and {k} are both named {name!r}. Rename one")
+        return classes
+
+
+class Fluid(_System):
+    """A buffer whose level changes at a rate set by a Markov chain, and never falls below 0."""
+
+    result_kind = "fluid"
+
+    kind: Literal["fluid"] = about(KIND)
+    generator: MatrixSpec = about("The generator of the chain.")
+    drifts: list[Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]] = about(
+        "The net rate at which the level rises in each state. It may be negative or 0.",
+        min_length=1,
+        fail_fast=True,
+    )
+
+
 SystemSpec = (
-    Queue | StateDependentQueue | PriorityQueue | OverflowQueue | LongestQueue | FeedbackQueue
+    Queue
+    | StateDependentQueue
+    | PriorityQueue
+    | OverflowQueue
+    | LongestQueue
+    | FeedbackQueue
+    | MulticlassQueue
+    | Fluid
 )

@@ -43,6 +43,8 @@ class Failure(Part):
     errors: list[FieldError] | None = omitted("For bad input: each fault and its place.")
     load: float | None = omitted("For `unstable`: the load.")
     least_servers: int | None = omitted("For `unstable`: the fewest servers that are stable.")
+    unstable_classes: list[str] | None = omitted("For `unstable`: the classes that pile up.")
+    stable_classes: list[str] | None = omitted("For `unstable`: the classes that would not.")
     limit: str | None = omitted("For `too_large` and `overloaded`: the limit that was passed.")
     best: Closest | None = omitted("For `infeasible`: the value that came closest.")
 
@@ -83,6 +85,16 @@ class Count(Part):
     percentiles: dict[str, int] = about("The least count that reaches each percentile.")
     distribution: list[float] = about("The probabilities of 0, 1, …")
     tail_mass: float = about("The probability beyond the listed levels.")
+
+
+class MeanCount(Part):
+    """A whole number of which only the mean is known."""
+
+    mean: float = about("The mean.")
+    std: None = about("Not known.", default=None)
+    percentiles: None = about("Not known.", default=None)
+    distribution: list[float] = about("Empty: no level is listed.", default=[])
+    tail_mass: float = about("1, since no level is listed.", default=1.0)
 
 
 class Delay(Part):
@@ -143,6 +155,27 @@ class TwoQueueResult(_Result):
     overflow_probability: float | None = omitted("The share of jobs that overflow to the second.")
 
 
+class ClassMeasures(QueueMeasures):
+    """One class's steady state. Under `preemptive`, a wait is the response less the service."""
+
+    in_system: Count | MeanCount = about(_IN_SYSTEM)  # type: ignore[assignment]
+
+
+class ClassesResult(_Result):
+    """The steady state of a queue with classes."""
+
+    kind: Literal["classes"] = about(_KIND)
+    classes: dict[str, ClassMeasures] = about("Each class by its name, from the highest.")
+
+
+class FluidResult(_Result):
+    """The steady state of a fluid."""
+
+    kind: Literal["fluid"] = about(_KIND)
+    level: Delay = about("The amount in the buffer. Its CDF is at the amounts given as `times`.")
+    empty_probability: float = about("The share of the time that the buffer is empty.")
+
+
 class ChainResult(_Result):
     """The steady state of a chain."""
 
@@ -161,6 +194,9 @@ class MatricesResult(_Result):
     R: list[list[float]] | SparseMatrix | None = omitted("The rate matrix: π[n + 1] = π[n]·R.")
     U: list[list[float]] | SparseMatrix | None = omitted(
         "The moves within a level, higher ones censored."
+    )
+    Psi: list[list[float]] | None = omitted(
+        "For a fluid: from each rising state, the falling state on first returning to that level."
     )
     first_row: list[float] | None = omitted("For a lattice walk: the first row of R̂.")
 
@@ -223,7 +259,14 @@ class Trial(Part):
 
 
 PointResult = (
-    QueueResult | PriorityResult | TwoQueueResult | ChainResult | MatricesResult | TransientResult
+    QueueResult
+    | PriorityResult
+    | TwoQueueResult
+    | ClassesResult
+    | FluidResult
+    | ChainResult
+    | MatricesResult
+    | TransientResult
 )
 
 

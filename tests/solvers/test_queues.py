@@ -161,7 +161,8 @@ def test_littles_law_holds_for_wild_service_at_high_load(scv, load):
     assert result.in_system.mean == pytest.approx(8 * load * result.response.mean, rel=1e-7)
 
 
-def test_priority_means_are_those_of_preemptive_resume():
+@pytest.mark.parametrize("method", ["auto", "newton"])
+def test_priority_means_are_those_of_preemptive_resume(method):
     arrivals = {"kind": "independent", "high": poisson(0.5), "low": poisson(0.2)}
     result = solve(
         {
@@ -170,15 +171,16 @@ def test_priority_means_are_those_of_preemptive_resume():
                 "arrivals": arrivals,
                 "high_service": moments(3),
                 "low_service": erlang(2, 2),
-            }
+            },
+            "analysis": {"kind": "stationary", "method": method},
         }
     )
     residual = (0.5 * 4 + 0.2 * 6) / 2
     assert result.high.wait.mean == pytest.approx(2, rel=1e-10)
     assert result.low.response.mean == pytest.approx(2 / 0.5 + residual / (0.5 * 0.1), rel=1e-10)
-    assert 0 < result.diagnostics.truncation_error < 1e-12
-    assert (result.low.wait.percentiles, result.low.wait_probability) == (None, None)
-    assert "Little" in result.diagnostics.warnings[0]
+    assert (0 < result.diagnostics.truncation_error < 1e-12) == (method != "auto")
+    if method == "auto":
+        assert result.low.wait_probability == pytest.approx(0.9 + 0.1 * (1 - 1 / 1.5**2))
 
 
 @pytest.mark.parametrize(

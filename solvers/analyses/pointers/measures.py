@@ -2,31 +2,37 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain as chained
 from typing import Any, get_args
 
 from pydantic import BaseModel
 
 from solvers.analyses.pointers.parameters import nowhere, number_type
+from solvers.results.classes import place_of
 from solvers.results.listing import percentile_key, steps_of
 from solvers.specs import results
 from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, TransientAnalysis
 from solvers.specs.base import SparseMatrix
-from solvers.specs.chains import ChainSpec, LatticeWalk
-from solvers.specs.queues import SystemSpec
+from solvers.specs.chains import ChainSpec
+from solvers.specs.queues import MulticlassQueue, SystemSpec
 from solvers.specs.request import Model
 
-_ANY = "*"
+_ANY = "~*"
+"""Any index. No name is spelled so, since a pointer escapes its tildes."""
+_MATRICES = {"lattice_walk": {"first_row"}, "fluid": {"Psi"}}
 _STEADY_STATES: dict[str, type[BaseModel]] = {
     "queue": results.QueueResult,
     "priority": results.PriorityResult,
     "two_queues": results.TwoQueueResult,
+    "classes": results.ClassesResult,
+    "fluid": results.FluidResult,
 }
 
 
 def _leaves(
     part: type[BaseModel], analysis: PointAnalysis, path: str, skipped: set[str]
 ) -> Iterator[str]:
-    """The numeric paths of a result, with a star for any index."""
+    """The numeric paths of a result, with `_ANY` for any index."""
     for name, field in part.model_fields.items():
         if name in skipped:
             continue
@@ -53,11 +59,15 @@ def _result_paths(model: Model, analysis: PointAnalysis) -> list[str]:
     if isinstance(analysis, MatricesAnalysis):
         part, skipped = (
             results.MatricesResult,
-            set("GRU") if isinstance(model, LatticeWalk) else {"first_row"},
+            {*"GRU", "Psi", "first_row"} - _MATRICES.get(model.kind, set("GRU")),
         )
     elif isinstance(analysis, TransientAnalysis):
         part, skipped = results.TransientResult, {"start", "in_system" if chain else "level"}
         skipped |= {"wait"} if chain or analysis.count == "time" else set()
+    elif isinstance(model, MulticlassQueue):
+        places = [place_of(jobs.name) for jobs in model.classes]
+        each = (_leaves(results.QueueMeasures, analysis, place, set()) for place in places)
+        return [*chained(*each), *_leaves(results.ClassesResult, analysis, "", {"classes"})]
     elif isinstance(model, SystemSpec):
         part = _STEADY_STATES[model.result_kind]
     else:

@@ -11,6 +11,7 @@ from solvers.errors import InvalidRequest
 from solvers.models.arrays import refuse
 from solvers.specs.analyses import PointAnalysis
 from solvers.specs.base import SparseMatrix
+from solvers.specs.classes import JobClass
 from solvers.specs.processes import Exponential
 from solvers.specs.queues import Queue
 from solvers.specs.request import Model, Request, read_request
@@ -41,7 +42,7 @@ def _children(node: Any) -> dict[str, tuple[Any, Any]]:
     found = {
         name: (getattr(node, name), type(node).model_fields[name].annotation) for name in names
     }
-    if isinstance(node, Queue) and node.patience is None:
+    if isinstance(node, Queue | JobClass) and node.patience is None:
         found["patience"] = (_NO_PATIENCE, None)
     if "capacities" in found:
         found["capacities"] = (node.capacities or [None, None], int)

@@ -1,0 +1,1 @@
+"""Fluid queues: a level that rises and falls with the state of a Markov chain."""

@@ -1,0 +1,1 @@
+"""The engines of a queue with classes."""

@@ -1,0 +1,191 @@
+"""The exact engine of classes: on one server, or on many that share one exponential service."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, reduce
+from math import isclose, prod
+from typing import Self
+
+import numpy as np
+
+from solvers.chains.fluid.returns import imbalance
+from solvers.chains.solution import Report
+from solvers.engines.classes.measures import TaggedClass
+from solvers.engines.classes.passage import Passage
+from solvers.engines.classes.pool import Pool
+from solvers.engines.classes.workload import Traffic, Workload
+from solvers.engines.engine import Engine, Query
+from solvers.engines.fluid import fluid_extent
+from solvers.linalg.equilibrium import stationary
+from solvers.linalg.matrices import Array, dense, identity, kron, total
+from solvers.processes.arrivals import Arrivals
+from solvers.processes.phase_type import PhaseType, exponential
+from solvers.queues.classes import Discipline, MarkedArrivals, MulticlassModel
+from solvers.queues.priority import Priority
+from solvers.queues.system import Extent, Model
+from solvers.results.answers import Answer, PriorityAnswer
+from solvers.results.classes import ClassesAnswer
+from solvers.results.measures import Measures
+
+_POINTS = 1000
+"""About how many transform values a class's percentiles and counts take."""
+
+
+def _side_by_side(streams: Sequence[Arrivals]) -> MarkedArrivals:
+    sizes = [stream.size for stream in streams]
+
+    def widened(k: int, block: Array) -> Array:
+        return dense(
+            reduce(kron, [identity(prod(sizes[:k])), block, identity(prod(sizes[k + 1 :]))])
+        )
+
+    hidden = total(widened(k, stream.hidden) for k, stream in enumerate(streams))
+    return MarkedArrivals(hidden, tuple(widened(k, s.batches[0]) for k, s in enumerate(streams)))
+
+
+def _traffic(arrivals: MarkedArrivals, services: Sequence[PhaseType]) -> Traffic:
+    """Without the arrival phases that do not recur."""
+    blocks = [dense(block) for block in (arrivals.hidden, *arrivals.brings)]
+    phases = stationary(total(blocks)) if len(blocks[0]) > 1 else np.ones(1)
+    used = np.flatnonzero(phases)
+    hidden, *brings = (block[used[:, None], used] for block in blocks)
+    return Traffic(hidden, brings, services, phases[used])
+
+
+def class_measures(
+    traffic: Traffic, discipline: Discipline, pool: Pool | None = None
+) -> tuple[list[Measures], Report]:
+    """From the lowest class up, since each may have to wait for the starts of those below.
+
+    While every server of a `pool` is busy it is one fast server, which `traffic` describes.
+    """
+    count, blocking = len(traffic.brings), discipline == "priority"
+    workload = cache(lambda classes: Workload(traffic, classes, blocking and classes > 0))
+    measures, starts, residual, steps = list[Measures](), list[Array](), 0.0, dict[int, int]()
+    for k in reversed(range(count)):
+        classes, higher = (count, 0) if discipline == "fcfs" else (k + 1, k)
+        own, brings, rate = workload(classes), traffic.brings[k], float(traffic.flows[k].sum())
+        if pool:
+            idle, covered, free = pool.chances
+        else:
+            idle = free = (workload(count) if blocking else own).idle
+            covered = traffic.phases
+        height = own.height(idle, covered, starts)
+        found, immediate = replace(height, start=height.start @ brings / rate), free @ brings / rate
+        service, preempted = (
+            pool.service if pool else traffic.services[k],
+            discipline == "preemptive",
+        )
+        passage = Passage(found, immediate, service, workload(higher), preempted and k > 0)
+        if blocking and k:
+            starts.insert(0, idle @ brings + rate * passage.starts)
+        mass = imbalance(found.start.sum() + immediate.sum(), np.ones(()), "A class's workload")
+        residual = max(residual, own.fluid.residual(), height.residual, mass)
+        steps[classes] = own.fluid.returns[1]
+        queue = TaggedClass(passage, brings, rate).measures(pool.servers if pool else 1)
+        measures.insert(0, pool.with_counts(queue) if pool else queue)
+    return measures, Report("doubling", sum(steps.values()), residual)
+
+
+@dataclass(frozen=True, eq=False)
+class ClassWorkloads(Engine):
+    """Takes single Markovian arrivals and phase-type service, with no patience and no limit."""
+
+    name = "fluid"
+    methods = ("doubling",)
+
+    model: MulticlassModel | Priority
+    arrivals: MarkedArrivals | Sequence[Arrivals]
+    services: Sequence[PhaseType]
+    discipline: Discipline
+    servers: int = 1
+
+    @classmethod
+    def offer(cls, model: Model, query: Query) -> Self | None:
+        if isinstance(model, MulticlassModel):
+            return cls._of_classes(model, query)
+        if not isinstance(model, Priority) or model.high_capacity:
+            return None
+        choices, (hidden, high, low) = (
+            query.choices,
+            (model.arrivals.hidden, model.arrivals.high, model.arrivals.low),
+        )
+        # `dual` and `route` choose among ways to solve the chain, so they ask for the chain.
+        steered = choices.method == "auto" and (choices.dual or choices.route != "auto")
+        if len(high) + len(low) > 2 or steered:
+            return None
+        services = [model.high_service, model.low_service]
+        return cls(model, MarkedArrivals(hidden, (*high, *low)), services, "preemptive")
+
+    @classmethod
+    def _of_classes(cls, model: MulticlassModel, query: Query) -> Self | None:
+        streams, services = list[Arrivals](), list[PhaseType]()
+        for jobs in model.classes:
+            stream, law = jobs.arrivals, jobs.service.phase_type()
+            if (
+                not isinstance(stream, Arrivals)
+                or len(stream.batches) > 1
+                or jobs.patience
+                or not law
+            ):
+                return None
+            streams.append(stream)
+            services.append(law)
+        engine = cls(model, model.marked or streams, services, model.discipline, model.servers)
+        if model.servers == 1:
+            return engine
+        shared = all(
+            s.size == 1 and isclose(s.mean, services[0].mean, rel_tol=1e-14) for s in services
+        )
+        if not shared or model.discipline == "preemptive":
+            return None
+        return engine if Pool.gives(query, model.discipline, engine._phases) else None
+
+    @property
+    def _phases(self) -> int:
+        if isinstance(self.arrivals, MarkedArrivals):
+            return int(self.arrivals.hidden.shape[0])
+        return prod(stream.size for stream in self.arrivals)
+
+    @property
+    def _states(self) -> int:
+        return self._phases * (1 + sum(law.size for law in self.services))
+
+    def extent(self) -> Extent:
+        extent = fluid_extent(self._states, 4 * len(self.services), "The workload of the classes")
+        seconds = extent.seconds + 0.05 * len(self.services) + 2e-9 * self.operations()
+        seconds += self._pool.extent().seconds if self._pool else 0.0
+        return replace(extent, seconds=seconds)
+
+    def operations(self) -> float:
+        """Some twenty steps for each value of a transform, which the higher classes' states set."""
+        m, states = self._phases, float(self._states)
+        higher = np.cumsum([0] + [law.size for law in self.services[:-1]]) * m
+        higher *= self.discipline != "fcfs"
+        each = 20.0 * ((m + higher.astype(float)) ** 3 + states**2 * m) + 1e4
+        return float(_POINTS * each.sum() + 100 * states**3) + 1e3 * self.servers * m**3
+
+    def method(self) -> str:
+        return "doubling"
+
+    @cached_property
+    def _traffic(self) -> Traffic:
+        arrivals, services = self.arrivals, self.services
+        if self.servers > 1:
+            services = [exponential(self.servers / services[0].mean)] * len(services)
+        return _traffic(
+            arrivals if isinstance(arrivals, MarkedArrivals) else _side_by_side(arrivals), services
+        )
+
+    @cached_property
+    def _pool(self) -> Pool | None:
+        if self.servers == 1:
+            return None
+        return Pool(self._traffic, self.services[0], self.servers, self.discipline)
+
+    def solve(self) -> Answer:
+        measures, report = class_measures(self._traffic, self.discipline, self._pool)
+        if isinstance(self.model, Priority):
+            return PriorityAnswer(report, *measures)
+        names = (jobs.name for jobs in self.model.classes)
+        return ClassesAnswer(report, dict(zip(names, measures, strict=True)))
