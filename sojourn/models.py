@@ -12,7 +12,7 @@ from sojourn.matrix_files import read_blocks
 from sojourn.results.steady import ChainResult, PriorityResult, QueueResult, TwoQueueResult
 from solvers.specs import analyses, chains, laws, processes, queues
 from solvers.specs.base import Vector
-from solvers.specs.request import _MOST_ERRORS, _explain, invalid
+from solvers.specs.request import MOST_ERRORS, explain, invalid
 
 R = TypeVar("R", covariant=True)
 
@@ -32,10 +32,10 @@ class Checked(BaseModel):
             try:
                 super().__init__(**fields)
             except ValidationError as error:
-                faults = error.errors(include_url=False)[:_MOST_ERRORS]
+                faults = error.errors(include_url=False)[:MOST_ERRORS]
                 kind = type(self).model_fields.get("kind")
                 body = {"kind": kind and kind.default} | fields
-                raise invalid([_explain(body, fault) for fault in faults]) from None
+                raise invalid([explain(body, fault) for fault in faults]) from None
 
         def __init_subclass__(cls, **options: Any):
             super().__init_subclass__(**options)

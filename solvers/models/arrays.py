@@ -55,8 +55,8 @@ def listed(
 ) -> list[Block]:
     """The blocks of a field that holds one matrix, or a list of them."""
     if not many:
-        return [(specs, pointer, shape)]  # type: ignore[list-item]
-    return [(spec, f"{pointer}/{k}", shape) for k, spec in enumerate(specs)]  # type: ignore[misc]
+        return [(specs, pointer, shape)]
+    return [(spec, f"{pointer}/{k}", shape) for k, spec in enumerate(specs)]
 
 
 def check_shape(block: Block) -> None:

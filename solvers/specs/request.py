@@ -26,7 +26,7 @@ Analysis = Annotated[
     StationaryAnalysis | MatricesAnalysis | TransientAnalysis | SweepAnalysis | SizeAnalysis,
     Field(discriminator="kind"),
 ]
-_MOST_ERRORS = 20
+MOST_ERRORS = 20
 _SPELLINGS = ("(dense)", "(sparse)", "(one)", "(list)")
 
 
@@ -81,7 +81,7 @@ def _advice_on_field(pointer: str, name: str, parent: Any) -> str:
     return f"Did you mean `{close[0]}`?" if close else "Remove it."
 
 
-def _explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
+def explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
     pointer, parent = _locate(body, error["loc"])
     kind, name, context = error["type"], pointer.rsplit("/", 1)[-1], error.get("ctx", {})
     if kind == "extra_forbidden":
@@ -120,5 +120,5 @@ def read_request(body: Request | Mapping[str, Any]) -> Request:
     try:
         return Request.model_validate(body)
     except ValidationError as error:
-        found = error.errors(include_url=False)[:_MOST_ERRORS]
-        raise invalid([_explain(body, detail) for detail in found]) from None
+        found = error.errors(include_url=False)[:MOST_ERRORS]
+        raise invalid([explain(body, detail) for detail in found]) from None

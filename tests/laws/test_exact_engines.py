@@ -100,8 +100,8 @@ def test_heavy_tails_and_corners_stay_exact(arrivals, service):
     assert found.diagnostics.method == "embedded_chain"
     jobs = found.in_system
     listed = np.append(jobs.distribution, jobs.tail_mass) @ np.arange(len(jobs.distribution) + 1)
-    # Those beyond the list lie, on average, within its length again.
-    assert -1e-8 < jobs.mean - listed < 1e-8 + jobs.tail_mass * len(jobs.distribution)
+    misplaced = found.diagnostics.truncation_error * len(jobs.distribution)
+    assert listed == pytest.approx(jobs.mean, abs=1e-8 + misplaced) and misplaced < 1e-5
 
 
 def test_a_wait_behind_measured_durations_solves_the_renewal_equation():

@@ -65,7 +65,9 @@ class EmbeddedChain:
 
     @property
     def left_out(self) -> float:
-        return float(self._mixture[2].sum()) if "_mixture" in vars(self) else 0.0
+        """The probability that the counts owe to the services too long to be uniformized."""
+        _, nodes, weights = self._mixture
+        return self.arrivals.rate * float(nodes @ weights) / (1.0 - self.load)
 
     def _over_service(self, matrix: Array) -> Array:
         return series.matrix_polynomial(self._mixture[0], np.eye(len(matrix)) + matrix / self._rate)

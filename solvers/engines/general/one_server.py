@@ -116,4 +116,6 @@ class OneServer(Engine):
             wait=wait,
             response=lambda: plus_service(wait, self.service, workload.coarse_tail),
         )
-        return QueueAnswer(Report(self.name, chain.steps, chain.residual, chain.left_out), measures)
+        counts = any(map(self.listing.wants, ("/in_system", "/in_line", "/at_arrival")))
+        report = Report(self.name, chain.steps, chain.residual, chain.left_out if counts else 0.0)
+        return QueueAnswer(report, measures)
