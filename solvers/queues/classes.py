@@ -13,6 +13,7 @@ from solvers.queues.queue import QueueModel, least_stable
 from solvers.queues.system import Model
 
 Discipline = Literal["fcfs", "priority", "preemptive"]
+_FULL = 1.0 - CRITICAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,24 +57,37 @@ class MulticlassModel(Model):
     def load(self) -> float:
         return sum(jobs.work for jobs in self.classes) / self.servers
 
+    def _loads(self, every: bool) -> list[float]:
+        """Of each class with those above it: of `every` job, or of those that never give up."""
+        work = (jobs.work * (every or not jobs.patience) for jobs in self.classes)
+        return [total / self.servers for total in accumulate(work)]
+
     def require_stable(self) -> None:
-        """Only jobs that never give up can pile up, so only their load counts."""
-        staying = [0.0 if jobs.patience else jobs.work / self.servers for jobs in self.classes]
-        loads = list(accumulate(staying))
-        if loads[-1] < 1.0 - CRITICAL:
-            return
-        overloaded = [
-            jobs.name
-            for jobs, load in zip(self.classes, loads, strict=True)
-            if not jobs.patience and (self.discipline == "fcfs" or load >= 1.0 - CRITICAL)
-        ]
-        stable = [jobs.name for jobs in self.classes if jobs.name not in overloaded]
-        least = least_stable(loads[-1], self.servers)
+        """Only jobs that never give up can pile up, so only their load is sure to count."""
+        loads = self._loads(every=False)
+        if loads[-1] >= _FULL:
+            self.refuse_overload(loads, loads[-1], least_stable(loads[-1], self.servers))
+
+    def may_starve(self) -> bool:
+        """Whether a class that never gives up may be crowded out by higher ones that do."""
+        pairs = zip(self.classes, self._loads(every=True), strict=True)
+        return self.discipline != "fcfs" and any(
+            load >= _FULL and not jobs.patience for jobs, load in pairs
+        )
+
+    def refuse_overload(self, loads: list[float], load: float, least: int | None = None) -> None:
+        """`loads` has the least load that each class bears with those above it."""
+        offered = self._loads(every=True) if least else loads
+        if self.discipline == "fcfs":
+            loads = offered = [load] * len(loads)
+        rows = list(zip(self.classes, loads, offered, strict=True))
+        overloaded = [jobs.name for jobs, low, _ in rows if not jobs.patience and low >= _FULL]
+        stable = [jobs.name for jobs, _, high in rows if jobs.patience or high < _FULL]
         remedy = f"The line of {quoted(overloaded)} grows without end. "
         remedy += f"{quoted(stable)} would still be stable. " if stable else ""
-        remedy += f"Use at least {least:,} servers, or set `patience`."
+        remedy += f"Use at least {least:,} servers" if least else "Use more servers"
         facts = {"least_servers": least, "unstable_classes": overloaded, "stable_classes": stable}
-        require_stable(loads[-1], "The queue", remedy, **facts)
+        require_stable(load, "The queue", f"{remedy}, or set `patience`.", **facts)
 
     def only_class(self) -> QueueModel | None:
         """The queue that this is, if it has one class."""
