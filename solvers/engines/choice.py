@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from solvers.context import attempt
 from solvers.engines.classes.exact import ClassWorkloads
+from solvers.engines.classes.simulated import SimulatedClasses
 from solvers.engines.classes.single import OnlyClass
 from solvers.engines.engine import Engine, Query
 from solvers.engines.fluid import FluidLevel
@@ -36,6 +37,7 @@ ENGINES: list[type[Engine]] = [
     OneServer,
     Impatience,
     Simulation,
+    SimulatedClasses,
 ]
 """In order of preference: the exact ones, and then the others from the cheapest."""
 
