@@ -2,11 +2,12 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable, Coroutine
 from functools import partial
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import FastAPI, Path, Query, Request, Response
+from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST
 from redis import RedisError
 from starlette.requests import ClientDisconnect
@@ -40,6 +41,18 @@ class FitQuery(FitOptions):
     wait: Wait = 30
 
 
+class _DefaultsAtOnce(APIRoute):
+    """Skips FastAPI's reading of parameters if none is sent. It costs more than a cache hit."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        usual = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            return await (usual if request["query_string"] else self.endpoint)(request)
+
+        return handle
+
+
 async def _while_wanted(request: Request, work: Awaitable[T]) -> T:
     """Give up the work if the client, whose body has been read, hangs up."""
     working, leaving = asyncio.ensure_future(work), asyncio.ensure_future(request.receive())
@@ -63,7 +76,6 @@ def add_job_routes(app: FastAPI, gateway: Gateway) -> None:
             raise not_a_sweep()
         return await gateway.accept(admitted, Work("solve", body), request["caller"])
 
-    @app.post("/v1/solve", tags=["solving"])
     async def solve(request: Request, wait: Wait = 30, format: Format = "json") -> Response:
         """Answer a request, waiting for it. If the time passes first, the job goes on."""
         accepted = await uploads.handle(request, partial(accept, request, format == "csv"))
@@ -71,6 +83,10 @@ def add_job_routes(app: FastAPI, gateway: Gateway) -> None:
         if format == "csv" and state.status == "done":
             return await answers.table(accepted.admitted.job_id, state)
         return answers.solved(accepted.admitted.job_id, state, cached)
+
+    app.router.add_api_route(
+        "/v1/solve", solve, methods=["POST"], tags=["solving"], route_class_override=_DefaultsAtOnce
+    )
 
     @app.post("/v1/jobs", tags=["jobs"])
     async def submit_job(request: Request) -> Response:
