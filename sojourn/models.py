@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from sojourn.matrix_files import read_blocks
+from sojourn.results.classes import ClassesResult, FluidResult
 from sojourn.results.steady import ChainResult, PriorityResult, QueueResult, TwoQueueResult
-from solvers.specs import analyses, chains, laws, processes, queues
+from solvers.specs import analyses, chains, classes, laws, processes, queues
 from solvers.specs.base import Vector
 from solvers.specs.request import MOST_ERRORS, explain, invalid
 
@@ -121,6 +122,10 @@ class MAP(Checked, processes.Map):
     kind: Literal["map"] = "map"
 
 
+class MAPService(Checked, processes.MapService):
+    kind: Literal["map"] = "map"
+
+
 class DiscreteMAP(Checked, processes.DiscreteMap):
     kind: Literal["discrete_map"] = "discrete_map"
 
@@ -173,6 +178,20 @@ class FeedbackQueue(Checked, queues.FeedbackQueue, Gives[TwoQueueResult]):
     kind: Literal["feedback_queue"] = "feedback_queue"
     if TYPE_CHECKING:
         service_rates: Vector
+
+
+class JobClass(Checked, classes.JobClass):
+    pass
+
+
+class MulticlassQueue(Checked, queues.MulticlassQueue, Gives[ClassesResult]):
+    kind: Literal["multiclass_queue"] = "multiclass_queue"
+
+
+class Fluid(Checked, queues.Fluid, Gives[FluidResult]):
+    kind: Literal["fluid"] = "fluid"
+    if TYPE_CHECKING:
+        drifts: Vector
 
 
 class QBD(Checked, chains.Qbd, Gives[ChainResult]):

@@ -18,6 +18,8 @@ from solvers.specs.logs import FitOptions
 from solvers.specs.request import Request
 from solvers.specs.results import (
     ChainResult,
+    ClassesResult,
+    FluidResult,
     MatricesResult,
     PriorityResult,
     QueueResult,
@@ -30,8 +32,10 @@ from solvers.specs.results import (
 
 __all__ = [
     "ChainResult",
+    "ClassesResult",
     "FitOptions",
     "FitResult",
+    "FluidResult",
     "Infeasible",
     "InvalidRequest",
     "Limits",

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from sojourn.results.layout import Block, Table, cell, listed, printable
-from solvers.specs.results import Count, Delay
+from solvers.specs.results import Count, Delay, MeanCount
 
 Margins = Mapping[str, float]
 _LABELS = {
@@ -23,6 +23,7 @@ _LABELS = {
 }
 """Fields that are shown first, in this order. Any other is labelled by its name."""
 _UNLISTED = ("kind", "diagnostics", "distribution", "tail_mass", "vectors")
+_Law = Count | MeanCount | Delay
 _Scalar = float | int | str | None
 
 
@@ -61,7 +62,7 @@ def _series(name: str, values: list[Any], margins: Margins, at: str) -> str:
     return f"{name}: {listed(cells)}"
 
 
-def _laws(laws: dict[str, Count | Delay], margins: Margins, at: str) -> Table:
+def _laws(laws: dict[str, _Law], margins: Margins, at: str) -> Table:
     keys = list(next((law.percentiles for law in laws.values() if law.percentiles), {}))
     steps = ["/mean", "/std", *(f"/percentiles/{key}" for key in keys)]
     rows = []
@@ -110,7 +111,7 @@ def describe(
     """A part's numbers, then its distributions, then whatever else it holds."""
     found = children(part)
     names = [name for name in dict.fromkeys([*_LABELS, *found]) if name in found.keys() - without]
-    laws = {name: found[name] for name in names if isinstance(found[name], Count | Delay)}
+    laws = {name: found[name] for name in names if isinstance(found[name], _Law)}
     single = [name for name in names if isinstance(found[name], _Scalar)]
     numbers = [
         [label(name), cell(found[name], margins.get(f"{at}/{name}"))]

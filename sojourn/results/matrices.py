@@ -47,6 +47,7 @@ class MatricesResult(Result, results.MatricesResult):
         G: NDArray[np.float64] | Any  # type: ignore[assignment]
         R: NDArray[np.float64] | Any  # type: ignore[assignment]
         U: NDArray[np.float64] | Any  # type: ignore[assignment]
+        Psi: NDArray[np.float64] | Any  # type: ignore[assignment]
         first_row: NDArray[np.float64]  # type: ignore[assignment]
 
     @classmethod

@@ -195,7 +195,7 @@ class MatricesResult(_Result):
     U: list[list[float]] | SparseMatrix | None = omitted(
         "The moves within a level, higher ones censored."
     )
-    Psi: list[list[float]] | None = omitted(
+    Psi: list[list[float]] | SparseMatrix | None = omitted(
         "For a fluid: from each rising state, the falling state on first returning to that level."
     )
     first_row: list[float] | None = omitted("For a lattice walk: the first row of R̂.")
