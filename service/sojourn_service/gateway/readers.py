@@ -28,6 +28,7 @@ Steps = Callable[[bytes, Settings], Iterator[Any]]
 """Work that yields what it has found so far, so that an overrun loses only the rest."""
 
 _LENGTH = struct.Struct("<Q")
+_PIECE = 2**16
 _WATCH_SECONDS = 0.02
 _LEAST_CPU_SHARE = 0.02
 """A reader that gets less of a core than this, or is stuck, is out of time as well."""
@@ -83,6 +84,7 @@ class _Reader:
             self.child = Child(partial(_serve, far, settings))
             self.child.start()
         self._link.setblocking(False)
+        self._unread = bytearray()
         self._process = psutil.Process(self.child.pid)
         self._first_bytes = psutil.Process().memory_info().rss
         self._overrun = "death"
@@ -106,12 +108,11 @@ class _Reader:
                 self._watching = loop.call_later(_WATCH_SECONDS, again)
 
     async def _receive(self, size: int) -> bytearray:
-        data = bytearray()
-        while len(data) < size:
-            most = min(size - len(data), 2**20)
-            if not (piece := await asyncio.get_running_loop().sock_recv(self._link, most)):
+        while len(self._unread) < size:
+            if not (piece := await asyncio.get_running_loop().sock_recv(self._link, _PIECE)):
                 raise ConnectionResetError
-            data += piece
+            self._unread += piece
+        data, self._unread = self._unread[:size], self._unread[size:]
         return data
 
     async def _next(self) -> Any:
@@ -123,8 +124,10 @@ class _Reader:
         deadline = loop.time() + allowance.cpu_seconds / _LEAST_CPU_SHARE
         self._watching = loop.call_later(_WATCH_SECONDS, self._watch, allowance, deadline, None)
         try:
-            await loop.sock_sendall(self._link, pickle.dumps((steps, len(body))))
-            await loop.sock_sendall(self._link, body)
+            # A small request goes in one write, and so wakes the reader once.
+            await loop.sock_sendall(self._link, pickle.dumps((steps, len(body))) + body[:_PIECE])
+            if len(body) > _PIECE:
+                await loop.sock_sendall(self._link, memoryview(body)[_PIECE:])
             while (finding := await self._next()) is not None:
                 found.append(finding)
         except ConnectionError:
