@@ -260,4 +260,4 @@ class Renewed(Part):
         while True:
             gaps, marks = self._sampler.draw(random, count), pick(marking, self.chances, count)
             works = self.works[marks] if len(self.works) > 1 else self.works[0]
-            yield Steps(gaps, marks, works - (self.rates @ self.works) * gaps)
+            yield Steps(gaps, marks, works - float(self.rates @ self.works) * gaps)

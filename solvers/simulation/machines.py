@@ -9,7 +9,7 @@ from solvers.context import reserve
 from solvers.linalg.matrices import Array
 from solvers.simulation.facility import Facility
 from solvers.simulation.kernels import layout
-from solvers.simulation.kernels.layout import EXIT, IN_LINE, IN_SYSTEM, Jobs, State
+from solvers.simulation.kernels.layout import IN_LINE, IN_SYSTEM, SERVED, Exits, Jobs, State
 from solvers.simulation.source import BLOCK
 from solvers.simulation.tally import Sparse, added, taken_from
 
@@ -32,44 +32,80 @@ def _reserve(numbers: float) -> None:
 
 class Machine(ABC):
     @abstractmethod
-    def run(self, block: Jobs, cycles: int = 1) -> tuple[Array, Array]:
-        """The exits, and the backlog that each job found. It may take only the first jobs."""
+    def run(self, block: Jobs, cycles: int = 1) -> tuple[Exits, Array]:
+        """The exits, and each job's backlog. It may take only the first jobs.
+
+        A backlog is the job's wait or its place in line, or else minus the servers it leaves idle.
+        """
 
     @abstractmethod
     def cut(self) -> tuple[Sparse, Array]:
         """The `levels` and `busy` of a `Batch`, since the last cut."""
 
 
+def _leaves(dues: Array) -> Array:
+    return dues[len(dues) // 2 :].view(float)
+
+
+def _tournament(times: Array, least: int = 1) -> tuple[Array, Array]:
+    """The `dues` and `owners` of these times, with at least so many leaves."""
+    from solvers.simulation.kernels.timers import play
+
+    size = 2 * 2 ** (max(len(times), least) - 1).bit_length()
+    dues, owners = np.full(size, np.inf).view(np.int64), np.arange(size)
+    _leaves(dues)[: len(times)] = times
+    play(dues, owners)
+    return dues, owners
+
+
+def in_turn(
+    arrivals: Array, services: Array, servers: int, tie: float, pending: Array
+) -> tuple[Array, Array]:
+    """The jobs' waits, and their rising departures with those of the `pending` earlier jobs."""
+    from solvers.simulation.kernels.plain import serve_in_turn
+
+    used = max(min(servers, len(pending) + len(arrivals)), 1)
+    busy = min(used, len(pending))
+    dues, owners = _tournament(np.append(np.zeros(used - busy), pending[len(pending) - busy :]))
+    freed, waits = np.empty(len(arrivals)), np.empty(len(arrivals))
+    serve_in_turn(arrivals, services, tie, dues, owners, freed, waits)
+    later = np.append(freed, np.sort(_leaves(dues)[:used]))[used - busy :]
+    return waits, np.append(pending[: len(pending) - busy], later)
+
+
 class PlainMachine(Machine):
+    """All that it keeps is when the jobs that are present will leave, from the last arrival."""
+
     def __init__(self, servers: int, tie: float) -> None:
-        self._servers, self._tie, self._counts = servers, tie, np.zeros(3, np.int64)
-        self._heap, self._starts, self._levels = np.zeros(1), np.zeros(1), np.zeros((1, 1, 3))
-        self._exits, self._top = np.zeros(BLOCK, EXIT), 0
+        self._servers, self._tie, self._pending = servers, tie, np.zeros(0)
+        self._levels, self._top = np.zeros((1, 1, 3)), 0
 
-    def _make_room(self, arrivals: int) -> None:
-        self._top = max(self._top, needed := int(self._counts[::2].sum()) + arrivals + 2)
-        if needed > len(self._starts):
-            _reserve(10.0 * (size := 2 ** needed.bit_length()))
-            self._starts = _extended(np.roll(self._starts, -self._counts[1]), size)
-            self._heap, self._levels = _extended(self._heap, size), _extended(self._levels, size)
-            self._counts[1] = 0
+    def run(self, block: Jobs, cycles: int = 1) -> tuple[Exits, Array]:
+        from solvers.simulation.kernels.plain import count_present
 
-    def run(self, block: Jobs, cycles: int = 1) -> tuple[Array, Array]:
-        from solvers.simulation.kernels.plain import serve_in_turn
-
-        block = block.between(0, BLOCK)
-        self._make_room(count := len(block.gap))
-        exits, backlog = self._exits[:count], np.empty(count)
-        state = self._counts, self._heap, self._starts, self._levels
-        serve_in_turn(block, self._servers, self._tie, *state, exits, backlog)
-        return exits, backlog
+        arrivals, present, tie = np.cumsum(block.gap), len(self._pending), self._tie
+        if present + len(arrivals) >= len(self._levels):
+            _reserve(12.0 * (size := 2 * (present + len(arrivals))))
+            self._levels = _extended(self._levels, size)
+        waits, departures = in_turn(arrivals, block.service, self._servers, tie, self._pending)
+        found = np.empty(len(arrivals), np.int64)
+        count_present(arrivals, block.leads, departures, present, tie, self._levels, found)
+        self._pending = departures[len(departures) - found[-1] - 1 :] - arrivals[-1]
+        self._top = max(self._top, int(found.max()) + 2)
+        fates = np.full(len(waits), SERVED)
+        exits = Exits(block.kind, fates, waits, waits + block.service, waits)
+        return exits, waits + np.minimum(found + (1 - self._servers), 0)
 
     def cut(self) -> tuple[Sparse, Array]:
         levels, self._top = self._levels[: self._top], 0
         line = levels[self._servers + 1 :, 0, IN_SYSTEM]
         levels[1 : 1 + len(line), 0, IN_LINE] = line
         levels[0, 0, IN_LINE] = levels[: self._servers + 1, 0, IN_SYSTEM].sum()
-        return taken_from(levels), np.zeros(1)
+        return taken_from(levels.ravel()), np.zeros(1)
+
+
+def _no_exits(size: int) -> Exits:
+    return Exits(*np.zeros((2, size), np.int64), *np.zeros((3, size)))
 
 
 def _empty_state(facility: Facility, intervals: Array, groups: int) -> State:
@@ -78,19 +114,22 @@ def _empty_state(facility: Facility, intervals: Array, groups: int) -> State:
     jobs, lines = np.zeros(count, layout.JOB), np.zeros(count, layout.LINE)
     jobs["before"] = jobs["after"] = lines["head"] = np.arange(count)
     lines["replica"], lines["kind"] = np.divmod(np.arange(count), kinds)
-    replicas = np.zeros(copies, layout.REPLICA)
+    replicas, none = np.zeros(copies, layout.REPLICA), np.zeros(0, np.int64)
     replicas["place"] = replicas["ranked"] = np.arange(copies)
     return State(
         clock=np.zeros(1, layout.CLOCK),
         intervals=intervals,
         jobs=jobs,
-        timers=np.zeros(0, layout.TIMER),
+        dues=none,
+        owners=none,
+        holders=none,
+        spare=none,
         lines=lines,
         replicas=replicas,
         fewer=np.zeros(1, np.int64),
         levels=np.zeros((0, kinds, 3)),
         busy=np.zeros(groups),
-        exits=np.zeros(0, EXIT),
+        exits=_no_exits(0),
         closings=np.zeros(BLOCK + count, np.int64),
     )
 
@@ -123,32 +162,46 @@ class GeneralMachine(Machine):
 
     def _grow(self) -> None:
         state, old = self._state, len(self._state.jobs)
-        size = 2 * old + 254
+        size = 2 ** (old + 63).bit_length()
         _reserve(size * (32.0 + 6.0 * state.levels.shape[1]))
         jobs = _extended(state.jobs, size)
-        jobs["timer"][old:], jobs["after"][old:] = -1, np.append(np.arange(old + 1, size), -1)
+        jobs["after"][old:] = np.append(np.arange(old + 1, size), -1)
         self._clock["free"] = old
         self._state = state._replace(
             jobs=jobs,
-            timers=_extended(state.timers, size),
             fewer=_extended(state.fewer, size + 1, len(state.replicas)),
             levels=_extended(state.levels, size if self._clock["steady"] else 0),
-            exits=np.zeros(size + 2 * BLOCK, EXIT),
+            exits=_no_exits(size + 2 * BLOCK),
         )
+
+    def _fit_timers(self) -> None:
+        """Keep leaves for all jobs, or else for the timers that one more event can set."""
+        state, clock, old = self._state, self._clock, len(self._state.spare)
+        at_once = int(state.intervals["servers"].max()) * len(state.replicas) + 1
+        if old < (needed := min(len(state.jobs), int(clock["timers"]) + at_once)):
+            dues, owners = _tournament(_leaves(state.dues), needed)
+            size, timers = len(dues) // 2, state.jobs["timer"]
+            timers[timers > 0] += size - old
+            holders = np.r_[np.zeros(size, int), state.holders[old:], np.zeros(size - old, int)]
+            spare = np.append(state.spare + size - old, np.arange(size + old, 2 * size))
+            self._state = state._replace(dues=dues, owners=owners, holders=holders, spare=spare)
+        leaves = len(self._state.spare)
+        clock["most_timers"] = leaves if leaves >= len(state.jobs) else leaves - at_once
 
     def _rewind(self) -> None:
         """Count time from now, so that it keeps its digits."""
         state, now, self._aged = self._state, float(self._clock["now"]), 0
-        for times in (state.jobs["since"], state.timers["due"], state.lines["since"]):
+        for times in (state.jobs["since"], state.dues.view(float), state.lines["since"]):
             times -= now
         for name in ("now", "next", "ends"):
             self._clock[name] -= now
 
-    def run(self, block: Jobs, cycles: int = 1) -> tuple[Array, Array]:
+    def run(self, block: Jobs, cycles: int = 1) -> tuple[Exits, Array]:
         from solvers.simulation.kernels.events import advance
 
         if self._clock["free"] < 0:
             self._grow()
+        self._fit_timers()
         if self._aged > len(self._state.jobs):
             self._rewind()
         state, clock, backlog = self._state, self._clock, np.empty(len(block.gap))
@@ -158,10 +211,11 @@ class GeneralMachine(Machine):
         if count := clock["closings"]:
             closed = Sparse(3 * state.closings[:count] + IN_SYSTEM, np.ones(count))
             self._closed = added([self._closed, closed])
-        return state.exits[: clock["exits"]], backlog[: clock["cursor"]]
+        exits = Exits(*(column[: clock["exits"]] for column in state.exits))
+        return exits, backlog[: clock["cursor"]]
 
     def cut(self) -> tuple[Sparse, Array]:
         state, closed = self._state, self._closed
         self._closed = Sparse(closed.places[:0], closed.values[:0])
         busy, state.busy[:] = state.busy.copy(), 0.0
-        return taken_from(state.levels) if self._clock["steady"] else closed, busy
+        return taken_from(state.levels.ravel()) if self._clock["steady"] else closed, busy

@@ -3,9 +3,9 @@
 import numpy as np
 
 from solvers.linalg.matrices import Array
-from solvers.simulation.kernels.layout import Jobs
-from solvers.simulation.machines import PlainMachine
-from solvers.simulation.source import BLOCK
+from solvers.simulation.machines import in_turn
+
+_BLOCK = 2**18
 
 
 def replay(arrivals: Array, durations: Array, servers: int) -> Array:
@@ -20,11 +20,10 @@ def replay(arrivals: Array, durations: Array, servers: int) -> Array:
     if not (np.isfinite(arrivals).all() and np.isfinite(durations).all()) or (durations < 0).any():
         raise ValueError("A replay needs finite times, and no duration below zero.")
     order, waits = np.argsort(arrivals, kind="stable"), np.empty(len(arrivals))
-    gaps = np.diff(arrivals[order], prepend=arrivals[order[:1]])
-    machine = PlainMachine(int(servers), 4.0 * np.spacing(np.abs(arrivals).max(initial=0.0)))
-    leads, kinds, unused = np.ones(BLOCK, bool), np.zeros(BLOCK, np.int64), np.zeros(BLOCK)
-    for first in range(0, len(order), BLOCK):
-        own = order[first : first + BLOCK]
-        block = Jobs(gaps[first : first + BLOCK], leads, kinds, durations[own], unused, unused)
-        waits[own] = machine.run(block)[0]["wait"]
+    tie, pending = 4.0 * np.spacing(np.abs(arrivals).max(initial=0.0)), np.zeros(0)
+    for first in range(0, len(order), _BLOCK):
+        own = order[first : first + _BLOCK]
+        times = arrivals[own] - arrivals[order[0]]
+        pending = pending[np.searchsorted(pending, times[0]) :]
+        waits[own], pending = in_turn(times, durations[own], int(servers), tie, pending)
     return waits

@@ -5,10 +5,31 @@ from math import sqrt
 
 import numpy as np
 
+from solvers.linalg.matrices import Array
 from solvers.simulation.kernels.layout import Jobs
 from solvers.simulation.machines import UNLIMITED, GeneralMachine, Machine
 from solvers.simulation.source import BLOCK, CHOICES, Source, generator
 from solvers.simulation.tally import Batch, Tally
+
+
+class _Controls:
+    """The scales of `tally_controls`. The usual backlog is learnt from earlier blocks alone."""
+
+    def __init__(self, source: Source) -> None:
+        laws, rates = [job.service for job in source.facility.classes], source.rates
+        self._known = np.array([[law.mean, law.variance + law.mean * law.mean] for law in laws])
+        work, bursts = rates @ self._known[:, 0], sum(part.variance for part in source.parts)
+        self._spread = 2.0 * sqrt((bursts * rates.sum() / work + work) / source.facility.replicas)
+        self._waited, self._backlog = 0, 0.0
+
+    def add(self, block: Jobs, backlog: Array, sums: Array) -> None:
+        from solvers.simulation.kernels.tallies import tally_controls
+
+        usual = self._backlog / self._waited if self._waited else np.inf
+        tally_controls(block, backlog, self._spread, usual, self._known, sums)
+        some = backlog[::16]
+        self._waited += int(np.count_nonzero(some > 0))
+        self._backlog += float(np.maximum(some, 0.0).sum())
 
 
 class Run:
@@ -18,15 +39,11 @@ class Run:
         self, source: Source, machine: Machine, tally: Tally, seed: Sequence[int], controlled: bool
     ) -> None:
         self._source, self._machine, self.tally, self.jobs = source, machine, tally, 0
-        self._blocks, self._controlled = source.blocks(seed), controlled
-        self._rest: Jobs | None = None
-        laws = [job.service for job in source.facility.classes]
-        self._known = np.array([[law.mean, law.variance + law.mean * law.mean] for law in laws])
-        work = float(source.rates @ self._known[:, 0])
-        self._spread = 2.0 * sqrt(
-            sum(part.variance for part in source.parts) * source.rates.sum() / work + work
+        self._blocks, self._controls = (
+            source.blocks(seed),
+            _Controls(source) if controlled else None,
         )
-        self._spread /= sqrt(source.facility.replicas)
+        self._rest: Jobs | None = None
 
     def reseed(self, seed: Sequence[int], block: int = BLOCK) -> None:
         """Go on with other random numbers, from a random instant of the streams."""
@@ -35,15 +52,13 @@ class Run:
             self._machine.renew(generator(seed, CHOICES))
 
     def _step(self, jobs: int, cycles: int) -> None:
-        from solvers.simulation.kernels.tallies import tally_controls
-
         if self._rest is None or not len(self._rest.gap):
             self._rest = next(self._blocks)
         block = self._rest.between(0, jobs)
         exits, backlog = self._machine.run(block, cycles)
         self.tally.add(exits)
-        if self._controlled:
-            tally_controls(block, backlog, self._spread, self._known, self.tally.controls)
+        if self._controls:
+            self._controls.add(block, backlog, self.tally.controls)
         self._rest = self._rest.between(len(backlog), None)
         self.tally.jobs += len(backlog)
         self.jobs += len(backlog)

@@ -18,7 +18,7 @@ from solvers.simulation.draws import Part, Phased, Renewed, Sampler, Steps, samp
 from solvers.simulation.facility import Facility
 from solvers.simulation.kernels.layout import Jobs
 
-BLOCK = 2**14
+BLOCK = 2**15
 GAPS, SERVICES, PATIENCE, CHOICES = range(4)
 
 

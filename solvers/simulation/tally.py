@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.context import reserve
 from solvers.linalg.matrices import Array
-from solvers.simulation.kernels.layout import LOST, STARTED
+from solvers.simulation.kernels.layout import LOST, STARTED, Exits
 
 DELAYS = STARTED + 1
 NEAR = 1e-9
@@ -39,7 +39,9 @@ def grid(unit: float, bits: int, times: Iterable[float], atoms: Array) -> Grid:
     regular = unit * (np.outer(2.0 ** np.arange(_OCTAVES), within).ravel() - 1.0)
     ends = np.append(atoms, list(times)) * (1.0 + NEAR)
     edges = np.unique(np.r_[regular, ends, atoms * (1.0 - NEAR), np.finfo(float).max, np.inf])
-    return Grid(unit, bits, atoms, edges, np.searchsorted(edges, regular * (1.0 - 1e-12)))
+    return Grid(
+        unit, bits, atoms, edges, np.searchsorted(edges, regular * (1.0 - 1e-12)).astype(np.uint64)
+    )
 
 
 class Sparse(NamedTuple):
@@ -50,14 +52,16 @@ class Sparse(NamedTuple):
 
 
 def taken_from(array: Array) -> Sparse:
-    """Its entries, which are then cleared."""
+    """A vector's entries, which are then cleared."""
     places = np.flatnonzero(array != 0)
-    values, array.flat[places] = array.flat[places], 0.0
+    values, array[places] = array[places], 0.0
     return Sparse(places, values)
 
 
 def added(parts: Sequence[Sparse]) -> Sparse:
     places, values = map(np.concatenate, zip(*parts, strict=True))
+    if places.max(initial=0) < 16 * len(places):
+        return taken_from(np.bincount(places, values))
     distinct, index = np.unique(places, return_inverse=True)
     return Sparse(distinct, np.bincount(index, values, len(distinct)))
 
@@ -99,7 +103,7 @@ class Tally:
         self.cells = np.tile([0.0, np.inf, 0.0], (*shape, 1))
         self.moments, self.controls = np.zeros((groups, LOST + 1, 3)), np.zeros(CONTROLS)
 
-    def add(self, exits: Array) -> None:
+    def add(self, exits: Exits) -> None:
         from solvers.simulation.kernels.tallies import tally_exits
 
         grid = self.grid

@@ -27,7 +27,7 @@ from solvers.simulation.kernels.moves import (
     unlink,
 )
 from solvers.simulation.kernels.routing import drawn, route
-from solvers.simulation.kernels.timers import cancel_timer, set_timer
+from solvers.simulation.kernels.timers import cancel_timer, due_at, set_timer
 
 
 @jit(inline=True)
@@ -64,7 +64,7 @@ def _arrive(s: State, block: Jobs, backlog: Array) -> int:
 @jit(inline=True)
 def _leave(s: State) -> int:
     """The job with the first timer ends its service or its patience. Returns its replica."""
-    index = s.timers[0].job
+    index = s.holders[s.owners[1]]
     job = s.jobs[index]
     cancel_timer(s, index)
     if job.state == WAITING:
@@ -98,8 +98,8 @@ def _change_speed(s: State, stretch: float) -> None:
     now = s.clock[0].now
     for index in range(len(s.lines), len(s.jobs)):
         job = s.jobs[index]
-        if job.timer >= 0 and job.state != WAITING:
-            left = s.timers[job.timer].due - now
+        if job.timer and job.state != WAITING:
+            left = due_at(s.dues, job.timer) - now
             job.span += left * (stretch - 1.0)
             set_timer(s, index, now + left * stretch)
 
@@ -140,22 +140,26 @@ def _turn(s: State) -> None:
 def advance(s: State, block: Jobs, backlog: Array, cycles: int) -> None:
     """Run on from job `cursor` of the block, until it is used up or `cycles` are complete.
 
-    It also returns when `jobs` is full, or `exits` or `closings` might be after one more event.
+    It also returns when `jobs` is full, or another array might be after one more event.
     `backlog[k]` becomes the place in line that job k finds: 0 if it takes the last idle server.
     Of events that coincide, a completion is first, then an interval's end, an arrival, a timeout.
     """
     clock, count = s.clock[0], len(block.gap)
-    most_exits, most_closings = len(s.exits) - len(s.jobs), len(s.closings) - len(s.lines)
+    most_exits, most_closings = len(s.exits.fate) - len(s.jobs), len(s.closings) - len(s.lines)
     while clock.cursor < count and clock.cycles < cycles and clock.free >= 0:
-        if clock.exits >= most_exits or clock.closings > most_closings:
+        if (
+            clock.exits >= most_exits
+            or clock.closings > most_closings
+            or clock.timers > clock.most_timers
+        ):
             break
         if clock.owed < 0:
             clock.owed = block.gap[clock.cursor]
         if clock.next == np.inf:
             _aim(s, block.leads[clock.cursor])
         other = min(clock.next, clock.ends)
-        if clock.timers and s.timers[0].due <= other + clock.tie:
-            clock.now = min(s.timers[0].due, other)
+        if clock.timers and due_at(s.dues, 1) <= other + clock.tie:
+            clock.now = min(due_at(s.dues, 1), other)
             first = last = _leave(s)
         elif clock.next < clock.ends:
             clock.now = clock.next

@@ -33,8 +33,17 @@ SERVED, GONE, RESPONSE, STARTED = range(4)
 """The delays that are tallied: the wait of jobs that are served and of those that give up, the
 response of both, and the time until a first start."""
 LOST = 4
-EXIT = _record("wait response started", "group fate")
-"""A job that has left. Its fate is `SERVED`, `GONE` or `LOST`."""
+
+
+class Exits(NamedTuple):
+    """Jobs that have left, one entry for each. A fate is `SERVED`, `GONE` or `LOST`."""
+
+    group: Array
+    fate: Array
+    wait: Array
+    response: Array
+    started: Array
+
 
 IN_SYSTEM, IN_LINE, AT_ARRIVAL = range(3)
 RANDOM, ROUND_ROBIN, LEAST_BUSY = range(3)
@@ -44,8 +53,7 @@ WAITING, SERVING, INTERRUPTED, DISMISSED = range(4)
 
 JOB = _record("since work span wait started patience", "before after timer state line group serial")
 """A present job. It has waited `wait` up to `since`, has `work` left, and `span` is the length of
-its service. `before` and `after` link its line, and `timer` is its place in the heap, or −1."""
-TIMER = _record("due", "job")
+its service. `before` and `after` link its line, and `timer` is its leaf in `dues`, or 0."""
 LINE = _record("since", "head present serving batch replica kind")
 """The jobs of one class at one replica: a ring in order of arrival, closed by the entry of `jobs`
 that has the line's own index. Those before `head` are in service."""
@@ -55,7 +63,7 @@ INTERVAL = _record("length pace speed", "servers capacity group")
 CLOCK = _record(
     "now next owed ends tie",
     "cursor interval cycles free timers exits closings serial batch turn routing_seed leaving_seed "
-    "kinds routing discipline blocks steady",
+    "kinds routing discipline blocks steady most_timers",
 )
 """`owed` is what is left of the next gap, and `next` its end. Events within `tie` coincide."""
 
@@ -66,7 +74,12 @@ class State(NamedTuple):
     clock: Array
     intervals: Array
     jobs: Array
-    timers: Array
+    dues: Array
+    owners: Array
+    holders: Array
+    """The job of each leaf of the tournament."""
+    spare: Array
+    """From the place `timers` on, the leaves that are free."""
     lines: Array
     replicas: Array
     fewer: Array
@@ -75,6 +88,6 @@ class State(NamedTuple):
     """By count, class and `IN_SYSTEM`, `IN_LINE` or `AT_ARRIVAL`: the time, or the batches."""
     busy: Array
     """The servers' working time, by group."""
-    exits: Array
+    exits: Exits
     closings: Array
     """For each line at an interval's end: its count times the groups, plus its group."""

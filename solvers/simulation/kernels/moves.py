@@ -12,7 +12,7 @@ from solvers.simulation.kernels.layout import (
     State,
 )
 from solvers.simulation.kernels.routing import recount
-from solvers.simulation.kernels.timers import cancel_timer, set_timer
+from solvers.simulation.kernels.timers import cancel_timer, due_at, set_timer
 
 
 @jit(inline=True)
@@ -35,9 +35,9 @@ def account(s: State, index: int) -> None:
 
 @jit(inline=True)
 def report(s: State, group: int, fate: int, wait: float, span: float, started: float) -> None:
-    out = s.exits[s.clock[0].exits]
-    out.group, out.fate, out.wait, out.response = group, fate, wait, wait + span
-    out.started = started
+    out, k = s.exits, s.clock[0].exits
+    out.group[k], out.fate[k], out.wait[k], out.response[k] = group, fate, wait, wait + span
+    out.started[k] = started
     s.clock[0].exits += 1
 
 
@@ -132,7 +132,7 @@ def preempt(s: State, replica: int, kind: int) -> None:
             line.serving -= 1
             s.replicas[replica].serving -= 1
             job = s.jobs[line.head]
-            left = s.timers[job.timer].due - clock.now
+            left = due_at(s.dues, job.timer) - clock.now
             job.work, job.span = left * s.intervals[clock.interval].speed, job.span - left
             job.state, job.since = INTERRUPTED, clock.now
             cancel_timer(s, line.head)

@@ -1,77 +1,53 @@
-"""The quick kernel: one line without a limit, whose jobs all stay and are served in turn."""
+"""The quick kernels: one line without a limit, whose jobs all stay and are served in turn."""
 
 from solvers.compiled import jit
 from solvers.linalg.matrices import Array
-from solvers.simulation.kernels.layout import AT_ARRIVAL, IN_SYSTEM, SERVED, Jobs
-
-
-@jit(inline=True)
-def _replace_first(heap: Array, size: int, due: float) -> None:
-    """Sink the hole to a leaf and rise from there, which mispredicts fewer branches (Floyd)."""
-    place = 0
-    while 2 * place + 1 < size:
-        left = 2 * place + 1
-        child = left + ((left + 1 < size) & (heap[left + 1] < heap[left]))
-        heap[place], place = heap[child], child
-    _rise(heap, place, due)
-
-
-@jit(inline=True)
-def _rise(heap: Array, place: int, due: float) -> None:
-    while place and heap[(place - 1) >> 1] > due:
-        heap[place], place = heap[(place - 1) >> 1], (place - 1) >> 1
-    heap[place] = due
+from solvers.simulation.kernels.layout import AT_ARRIVAL, IN_SYSTEM
+from solvers.simulation.kernels.timers import due_at, enter
 
 
 @jit(allocates=False)
 def serve_in_turn(
-    block: Jobs,
-    servers: int,
+    arrivals: Array,
+    services: Array,
     tie: float,
-    counts: Array,
-    heap: Array,
-    starts: Array,
-    levels: Array,
-    exits: Array,
-    backlog: Array,
+    dues: Array,
+    owners: Array,
+    freed: Array,
+    waits: Array,
 ) -> None:
     """Kiefer and Wolfowitz's recursion: a job starts when the first server is free of earlier ones.
 
-    `heap` holds when each busy server will be free, and the ring `starts`, whose length is a power
-    of two, when each waiting job will start. Both count from the last arrival.
-    `counts` has the busy servers, the ring's first place, and the jobs that wait.
-    `backlog[k]` becomes job k's wait, or minus the servers that it leaves idle.
+    `dues` and `owners` are a tournament of when each server will be free. `freed[k]` becomes when
+    job k's server was free, which rises with k.
     """
-    busy, first, waiting, ring, now = counts[0], counts[1], counts[2], len(starts) - 1, 0.0
-    for k in range(len(block.gap)):
-        arrival = now + block.gap[k]
-        while busy:
-            due = starts[first] if waiting else heap[0]
-            if due > arrival + tie:
-                break
-            due = min(due, arrival)
-            levels[busy + waiting, 0, IN_SYSTEM] += due - now
-            now = due
-            if waiting:
-                first, waiting = (first + 1) & ring, waiting - 1
-            else:
-                busy -= 1
-                _replace_first(heap, busy, heap[busy])
-        levels[busy + waiting, 0, IN_SYSTEM] += arrival - now
-        levels[busy + waiting, 0, AT_ARRIVAL] += block.leads[k]
-        now, wait = arrival if busy else 0.0, 0.0  # Small times keep their digits.
-        if busy < servers:
-            _rise(heap, busy, now + block.service[k])
-            busy += 1
-        else:
-            starts[(first + waiting) & ring], wait = heap[0], heap[0] - now
-            waiting += 1
-            _replace_first(heap, busy, heap[0] + block.service[k])
-        out = exits[k]
-        out.group, out.fate, out.wait, out.response = 0, SERVED, wait, wait + block.service[k]
-        backlog[k] = wait + (busy - servers)
-    counts[0], counts[1], counts[2] = busy, first, waiting
-    for k in range(busy):
-        heap[k] -= now
-    for k in range(waiting):
-        starts[(first + k) & ring] -= now
+    for k in range(len(arrivals)):
+        freed[k] = due_at(dues, 1)
+        start = max(freed[k], arrivals[k])
+        waits[k] = (start - arrivals[k]) * (start - arrivals[k] > tie)
+        enter(dues, owners, owners[1], start + services[k])
+
+
+@jit(allocates=False)
+def count_present(
+    arrivals: Array,
+    leads: Array,
+    departures: Array,
+    present: int,
+    tie: float,
+    levels: Array,
+    found: Array,
+) -> None:
+    """Merge the rising times from 0 to the last arrival, and tally the count in `levels`.
+
+    `found[k]` becomes the jobs that job k finds. `departures` has those of all the jobs.
+    """
+    come, gone, now = 0, 0, 0.0
+    while come < len(arrivals):
+        count = present + come - gone
+        leaves = (departures[gone] <= arrivals[come] + tie) & (count > 0)
+        time = min(departures[gone], arrivals[come])
+        levels[count, 0, IN_SYSTEM] += time - now
+        levels[count, 0, AT_ARRIVAL] += leads[come] > leaves
+        found[come] = count
+        now, come, gone = time, come + 1 - leaves, gone + leaves
