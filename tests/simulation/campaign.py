@@ -63,7 +63,7 @@ def arrivals(random, rate, batches=True):
         bursty(rate),
         steady(rate),
         {"kind": "superposition", "streams": [bursty(0.3 * rate), steady(0.7 * rate)]},
-        *[{"kind": "bmap", "rate": rate, **groups}] * batches,
+        *[{"kind": "bmap", "rate": rate / 1.36, **groups}] * batches,
     )
 
 

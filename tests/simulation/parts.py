@@ -1,0 +1,20 @@
+"""Models as the simulator takes them."""
+
+from solvers.processes.arrivals import renewal
+from solvers.processes.phase_type import exponential
+from solvers.results.listing import Listing
+from solvers.simulation.facility import JobClass
+
+MEANS = Listing(only=["/wait/mean"])
+
+
+def poisson_jobs(rate, service=None, patience=None):
+    return JobClass(renewal(exponential(rate)), service or exponential(1.0), patience)
+
+
+def holds(measures, pointer, truth, tightness=0.06):
+    """Whether the truth is within 1.5 margins, and the margin small enough for that to tell."""
+    name, _, part = pointer[1:].partition("/")
+    value, margin = getattr(measures, name), measures.margins[pointer]
+    value = value.mean if part else value
+    return abs(value - truth) <= 1.5 * margin + 1e-12 and margin <= tightness * max(truth, 0.05)
