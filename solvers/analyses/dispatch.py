@@ -8,11 +8,12 @@ from solvers.analyses.point import point_question
 from solvers.analyses.question import Intent, Question
 from solvers.analyses.running import answered, guarded
 from solvers.analyses.size import Size
+from solvers.analyses.staff import Staff
 from solvers.analyses.sweep import Sweep
 from solvers.context import Limits, Progress, running
 from solvers.models.sizes import implied_phases
 from solvers.queues.system import Extent
-from solvers.specs.analyses import SizeAnalysis, SweepAnalysis
+from solvers.specs.analyses import SizeAnalysis, StaffAnalysis, SweepAnalysis, innermost
 from solvers.specs.canonical import request_id
 from solvers.specs.request import Request, read_request
 from solvers.specs.results import ChainSize, Plan, Result
@@ -27,6 +28,8 @@ def question(request: Request) -> Question:
         return Sweep(request.model, request.analysis)
     if isinstance(request.analysis, SizeAnalysis):
         return Size(request.model, request.analysis)
+    if isinstance(request.analysis, StaffAnalysis):
+        return Staff(request.model, request.analysis)
     return point_question(request.model, request.analysis)
 
 
@@ -77,9 +80,7 @@ def expected_seconds(request: Request, limits: Limits) -> float:
         return _LONG_SECONDS
     with running(limits):
         seconds = guarded(lambda: question(request).extent().seconds)
-    analysis = request.analysis
-    inner = analysis.analysis if isinstance(analysis, SweepAnalysis | SizeAnalysis) else analysis
-    return seconds + 1.0 * (inner.method in _SLOW_NEAR_LOAD_ONE)
+    return seconds + 1.0 * (innermost(request.analysis).method in _SLOW_NEAR_LOAD_ONE)
 
 
 def plan(request: Request, limits: Limits | None = None) -> Plan:

@@ -4,16 +4,24 @@ from solvers.analyses.fluid import FluidReturns
 from solvers.analyses.matrices import FundamentalMatrices, WalkRow
 from solvers.analyses.options import Only
 from solvers.analyses.question import Question
+from solvers.analyses.schedule import Schedule
 from solvers.analyses.stationary import ChainSteadyState, SteadyState
 from solvers.analyses.transient import Transient
 from solvers.errors import Unsupported
-from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, StationaryAnalysis
+from solvers.specs.analyses import (
+    MatricesAnalysis,
+    PointAnalysis,
+    ScheduleAnalysis,
+    StationaryAnalysis,
+)
 from solvers.specs.chains import ChainSpec, LatticeWalk
 from solvers.specs.queues import Fluid, MulticlassQueue, Queue
 from solvers.specs.request import Model
 
 
 def point_question(model: Model, analysis: PointAnalysis, only: Only = None) -> Question:
+    if isinstance(analysis, ScheduleAnalysis):
+        return Schedule(model, analysis, only)
     if isinstance(model, LatticeWalk):
         if isinstance(analysis, MatricesAnalysis):
             return WalkRow(model, analysis)

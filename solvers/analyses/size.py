@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from math import ceil, floor, isqrt
 
+from solvers.analyses.options import Only
 from solvers.analyses.targets import (
     distance,
+    leavers,
     no_value,
     shortfall,
     warn_of_doubts,
@@ -26,7 +28,7 @@ _WINDOW_PROBES = 12
 
 
 class Size(Varying):
-    def __init__(self, model: Model, spec: SizeAnalysis) -> None:
+    def __init__(self, model: Model, spec: SizeAnalysis, only: Only = None) -> None:
         measures = {f"/analysis/targets/{k}/measure": t.measure for k, t in enumerate(spec.targets)}
         low, high = spec.range
         samples = [[low], [min(8 * low, high)]]
@@ -39,6 +41,8 @@ class Size(Varying):
                 "/analysis/range",
                 f"The range holds no {'whole ' * self._whole}number. Give [low, high].",
             )
+        inner = [p.removeprefix("/result") for p in only or () if p.startswith("/result/")]
+        self._shown = only and [*self._measures, *inner, *leavers(spec.targets)]
         self._tried: dict[float, Trial] = {}
         self._remarks: list[str] = []
         warn_of_percents(spec.targets)
@@ -181,7 +185,7 @@ class Size(Varying):
 
     def answer(self) -> SizeResult:
         value = self._search()
-        result, tried = self._solved([value], None), self._in_order()
+        result, tried = self._solved([value], self._shown), self._in_order()
         warn_of_doubts(self._spec, tried, value, self._whole)
         warn_of_leavers(self._spec.targets, result)
         margins = {f"/result{p}": m for p, m in (result.diagnostics.margins or {}).items()}

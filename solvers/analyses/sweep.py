@@ -6,12 +6,15 @@ from math import prod
 
 import numpy as np
 
+from solvers.analyses.options import Only
+from solvers.analyses.question import Question
+from solvers.analyses.size import Size
 from solvers.analyses.varying import Varying, combined
 from solvers.context import check_size, report_progress, warn
 from solvers.models.arrays import refuse
 from solvers.queues.system import Extent
 from solvers.results.views import check_result_size
-from solvers.specs.analyses import SweepAnalysis
+from solvers.specs.analyses import SizeAnalysis, SweepAnalysis, innermost
 from solvers.specs.request import Model
 from solvers.specs.results import Diagnostics, SweepPoint, SweepResult
 
@@ -37,6 +40,11 @@ class Sweep(Varying):
         super().__init__(model, spec.analysis, paths, measures, samples)
         self._part = range(self.count) if part is None else part
 
+    def _question(self, model: Model, only: Only) -> Question:
+        if isinstance(self._analysis, SizeAnalysis):
+            return Size(model, self._analysis, only)
+        return super()._question(model, only)
+
     def _values(self, index: int) -> list[float]:
         places = np.unravel_index(index, self._shape)
         return [axis.values[place] for axis, place in zip(self._spec.vary, places, strict=True)]
@@ -58,7 +66,7 @@ class Sweep(Varying):
     def _result(
         self, points: list[SweepPoint], solves: Sequence[Diagnostics], margins: dict[str, float]
     ) -> SweepResult:
-        diagnostics = combined(solves, self._spec.analysis.method, margins)
+        diagnostics = combined(solves, innermost(self._spec).method, margins)
         if len(points) == self.count and (
             failed := sum(point.error is not None for point in points)
         ):

@@ -6,12 +6,13 @@ from itertools import pairwise
 from math import ceil, floor
 
 import numpy as np
+from pydantic import BaseModel
 
 from solvers.analyses.pointers.measures import measured
 from solvers.context import warn
 from solvers.errors import Infeasible, SojournError, TooLarge, Unsupported
 from solvers.specs.analyses import SizeAnalysis, Target
-from solvers.specs.results import Closest, Result, Trial
+from solvers.specs.results import Closest, Trial
 
 _SHARE = re.compile(
     r"/(utilization|\w+_probability|tail_mass|(cdf|service_level|distribution)/\d+)$"
@@ -32,7 +33,7 @@ def distance(spec: SizeAnalysis, trial: Trial) -> float:
     return max(map(shortfall, spec.targets, trial.measures or ()), default=np.inf)
 
 
-def _percent_note(target: Target) -> str:
+def percent_note(target: Target) -> str:
     bound = max(target.at_most or 0.0, target.at_least or 0.0)
     if bound <= 1 or not _SHARE.search(target.measure):
         return ""
@@ -43,16 +44,25 @@ def _percent_note(target: Target) -> str:
 
 
 def warn_of_percents(targets: Sequence[Target]) -> None:
-    for note in filter(None, map(_percent_note, targets)):
+    for note in filter(None, map(percent_note, targets)):
         warn(note)
 
 
-def warn_of_leavers(targets: Sequence[Target], result: Result) -> None:
+def _leaving(target: Target) -> str | None:
+    """The pointer to the share of jobs that give up, if they count in this target's measure."""
+    delay = re.fullmatch(r"(.*)/(wait|response)/.*", target.measure)
+    return f"{delay[1]}/abandon_probability" if delay else None
+
+
+def leavers(targets: Sequence[Target]) -> list[str]:
+    return list(filter(None, map(_leaving, targets)))
+
+
+def warn_of_leavers(targets: Sequence[Target], result: BaseModel) -> None:
     """A job that gives up has a short `wait` and `response`, so it helps to meet their targets."""
     for target in targets:
-        if not (delay := re.fullmatch(r"(.*)/(wait|response)/.*", target.measure)):
-            continue
-        leaving = measured(result, f"{delay[1]}/abandon_probability") or 0.0
+        pointer = _leaving(target)
+        leaving = (measured(result, pointer) if pointer else None) or 0.0
         if leaving > _FEW_LEAVE:
             warn(
                 f"{target.measure} counts the {leaving:.2%} of jobs that give up, whose wait ends "
@@ -104,7 +114,7 @@ def no_value(spec: SizeAnalysis, trials: Sequence[Trial], remarks: Sequence[str]
             limit=beyond.limit,
         )
     at_end = best.value in (trials[0].value, trials[-1].value) and not flat
-    remedy = " ".join(filter(None, map(_percent_note, spec.targets))) or (
+    remedy = " ".join(filter(None, map(percent_note, spec.targets))) or (
         "Widen `range` or relax a target." if at_end else "Relax a target."
     )
     return Infeasible(

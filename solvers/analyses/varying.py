@@ -12,9 +12,16 @@ from solvers.analyses.question import Intent, Question
 from solvers.analyses.running import answered
 from solvers.context import warn
 from solvers.errors import SojournError, Unstable
+from solvers.models.arrays import refuse
+from solvers.models.day import FIELDS
 from solvers.queues.system import Extent
 from solvers.results.margins import margin_of
-from solvers.specs.analyses import PointAnalysis
+from solvers.specs.analyses import (
+    InnerAnalysis,
+    ScheduleAnalysis,
+    SizeAnalysis,
+    innermost,
+)
 from solvers.specs.request import Model
 from solvers.specs.results import Diagnostics, Failure, Result, failure_fields
 
@@ -31,25 +38,40 @@ class Reading:
     margins: list[float] | None = None
 
 
+def _check_free(analysis: InnerAnalysis, paths: dict[str, str]) -> None:
+    """Refuse to vary what the inner analysis sets anew."""
+    inner = innermost(analysis)
+    taken = [axis.path for axis in inner.vary] if isinstance(inner, ScheduleAnalysis) else []
+    taken += [analysis.path] if isinstance(analysis, SizeAnalysis) else []
+    for pointer, path in paths.items():
+        if FIELDS.get(path, path) in {FIELDS.get(other, other) for other in taken}:
+            raise refuse(pointer, f"The inner `analysis` sets {path!a} itself. Vary another field.")
+
+
 class Varying(Question):
     """`paths` and `measures` map each pointer into the request to the path written there."""
 
     def __init__(
         self,
         model: Model,
-        analysis: PointAnalysis,
+        analysis: InnerAnalysis,
         paths: dict[str, str],
         measures: dict[str, str],
         samples: Sequence[Sequence[float]],
     ) -> None:
         self._model, self._analysis, self._samples = model, analysis, samples
         self._parameters = [Parameter(model, path, pointer) for pointer, path in paths.items()]
+        _check_free(analysis, paths)
         check_measures(model, analysis, measures)
         self._measures = list(measures.values())
 
+    def _question(self, model: Model, only: Only) -> Question:
+        assert not isinstance(self._analysis, SizeAnalysis)
+        return point_question(model, self._analysis, only)
+
     def _ask(self, values: Sequence[float], only: Only) -> Question:
         model = varied(self._model, self._analysis, self._parameters, values).model
-        return point_question(model, self._analysis, only)
+        return self._question(model, only)
 
     @cached_property
     def _typical(self) -> list[tuple[Question, Extent]]:
@@ -64,7 +86,7 @@ class Varying(Question):
         if found:
             return found
         try:
-            question = point_question(self._model, self._analysis, self._measures)
+            question = self._question(self._model, self._measures)
             return [(question, question.extent())]
         except SojournError as error:
             error.errors = [
@@ -82,7 +104,7 @@ class Varying(Question):
                 return question.plan()
             except Unstable as error:
                 load = error.facts["load"]
-        return Intent(load, self._analysis.method)
+        return Intent(load, innermost(self._analysis).method)
 
     def _solved(self, values: Sequence[float], only: Only) -> Result:
         return answered(lambda: self._ask(values, only))

@@ -10,6 +10,8 @@ from solvers.context import attempt
 from solvers.engines.classes.exact import ClassWorkloads
 from solvers.engines.classes.simulated import SimulatedClasses
 from solvers.engines.classes.single import OnlyClass
+from solvers.engines.day.exact import Uniformization
+from solvers.engines.day.simulated import SimulatedDay
 from solvers.engines.engine import Engine, Query
 from solvers.engines.fluid import FluidLevel
 from solvers.engines.general.constant_service import ConstantService
@@ -32,12 +34,14 @@ ENGINES: list[type[Engine]] = [
     ErlangLoss,
     ClassWorkloads,
     FluidLevel,
+    Uniformization,
     MatrixAnalytic,
     ConstantService,
     OneServer,
     Impatience,
     Simulation,
     SimulatedClasses,
+    SimulatedDay,
 ]
 """In order of preference: the exact ones, and then the others from the cheapest."""
 
@@ -113,12 +117,15 @@ class Choice:
         return self._queue[0]
 
     def answer(self, view: Callable[[Answer], T]) -> T:
+        return self.first_that(lambda engine: view(engine.solve()))
+
+    def first_that(self, work: Callable[[Engine], T]) -> T:
         """An engine that fails its checks, as it is solved or viewed, yields to the next."""
         failures = []
         for engine in chain([self.first], self._queue[1]):
             try:
                 with attempt():
-                    return view(engine.solve())
+                    return work(engine)
             except (NotConverged, TooLarge) as failure:
                 failures.append(failure)
         raise self._with_advice(failures[0])

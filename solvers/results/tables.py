@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from solvers.specs.results import SweepResult
+from solvers.specs.results import Interval, ScheduleResult, StaffResult, SweepResult
 
 Table = list[list[Any]]
 """A header, and then rows."""
@@ -22,8 +22,43 @@ def _sweep(result: SweepResult) -> Table:
     return table
 
 
+def _cells(interval: Interval) -> dict[str, Any]:
+    """The interval's numbers by their pointers, without the counts' long lists."""
+    cells: dict[str, Any] = {name: getattr(interval, name) for name in ("start", "end", "servers")}
+    for name, value in interval.model_dump(exclude=set(cells)).items():
+        for key, part in value.items() if isinstance(value, dict) else [("", value)]:
+            pointer = f"/{name}/{key}".rstrip("/")
+            if isinstance(part, dict | list) and key != "distribution":
+                entries = part.items() if isinstance(part, dict) else enumerate(part)
+                cells |= {f"{pointer}/{entry}": number for entry, number in entries}
+            elif isinstance(part, int | float) and key != "tail_mass":
+                cells[pointer] = part
+    return cells
+
+
+def _schedule(result: ScheduleResult) -> Table:
+    rows = list(map(_cells, result.intervals))
+    header = list(dict.fromkeys(name for row in sorted(rows, key=len)[::-1] for name in row))
+    return [["interval", *header], *([k, *map(row.get, header)] for k, row in enumerate(rows))]
+
+
+def _staff(result: StaffResult) -> Table:
+    columns: dict[str, Any] = {"interval": range(len(result.servers)), "start": result.starts}
+    for name in ("arrivals", "servers", "scheduled", "steady_servers"):
+        columns[name] = getattr(result, name)
+    columns |= zip(result.targets, zip(*result.measures, strict=True), strict=True)
+    if result.steady_measures is not None:
+        missed = set(result.steady_misses or ())
+        columns["steady_misses"] = [int(k in missed) for k in columns["interval"]]
+        names = [f"steady {target}" for target in result.targets]
+        columns |= zip(names, zip(*result.steady_measures, strict=True), strict=True)
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
 TABLES: dict[str, tuple[type[BaseModel], Callable[[Any], Table]]] = {
     "sweep": (SweepResult, _sweep),
+    "schedule": (ScheduleResult, _schedule),
+    "staff": (StaffResult, _staff),
 }
 """The analyses whose results come as CSV, each with its result and its table."""
 

@@ -82,7 +82,8 @@ def _service_level(measures: Measures, times: Sequence[float]) -> list[float] | 
     return [min(share * chance, 1.0) for chance in started]
 
 
-def _field(measures: Measures, name: str, listing: Listing) -> Any:
+def field(measures: Measures, name: str, listing: Listing) -> Any:
+    """One measure as the result shows it."""
     if name == "service_level":
         return _service_level(measures, listing.times)
     value = getattr(measures, name)
@@ -100,7 +101,7 @@ def _field(measures: Measures, name: str, listing: Listing) -> Any:
 def queue_fields(measures: Measures, listing: Listing) -> dict[str, Any]:
     """The fields of `QueueMeasures`. Those that are not wanted are None, and are not computed."""
     fields = {
-        name: _field(measures, name, listing) if listing.wants(f"/{name}") else None
+        name: field(measures, name, listing) if listing.wants(f"/{name}") else None
         for name in QueueMeasures.model_fields
     }
     if fields["served_wait"] is None and listing.wants("/served_wait"):

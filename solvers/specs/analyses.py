@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from solvers.specs.base import KIND, Index, Nonnegative, Number, Spec, Whole, about
+from solvers.specs.base import KIND, Index, Nonnegative, Number, Positive, Spec, Whole, about
 from solvers.specs.chains import Marked
 
 Method = Literal[
@@ -28,6 +28,12 @@ Method = Literal[
 Percentile = Annotated[float, Field(strict=True, gt=0, le=99.9999999999)]
 Pointer = Annotated[str, Field(max_length=250)]
 STAGES = 100
+MOST_INTERVALS = 20_000
+_Several = Annotated[list[Positive], Field(min_length=1, max_length=MOST_INTERVALS, fail_fast=True)]
+Lengths = Annotated[
+    Annotated[Positive, Tag("(one)")] | Annotated[_Several, Tag("(list)")],
+    Discriminator(lambda value: "(list)" if isinstance(value, list) else "(one)"),
+]
 _INNER = "The analysis to run at each point; by default the steady state."
 
 
@@ -124,33 +130,11 @@ class TransientAnalysis(_Solved, Listed):
     )
 
 
-PointAnalysis = Annotated[
-    StationaryAnalysis | MatricesAnalysis | TransientAnalysis, Field(discriminator="kind")
-]
-
-
-def steady_state() -> StationaryAnalysis:
-    return StationaryAnalysis(kind="stationary")
-
-
 class Axis(Spec):
     """One field of the model and its values."""
 
     path: Pointer = about("A JSON Pointer into the model, such as `/arrivals/rate`.")
     values: list[Number] = about("The values to try.", min_length=1, fail_fast=True)
-
-
-class SweepAnalysis(Spec):
-    """Some measures over a grid of models."""
-
-    kind: Literal["sweep"] = about(KIND)
-    vary: list[Axis] = about(
-        "The grid's axes; the last varies fastest.", min_length=1, max_length=20
-    )
-    measures: list[Pointer] = about(
-        "JSON Pointers into the result, such as `/wait/mean`.", min_length=1, max_length=1000
-    )
-    analysis: PointAnalysis = about(_INNER, default_factory=steady_state)
 
 
 class Target(Spec):
@@ -167,6 +151,63 @@ class Target(Spec):
         return self
 
 
+class Varied(Axis):
+    """One field of the queue, and its value in each interval."""
+
+    path: Pointer = about(
+        "`/arrivals/rate`, `/servers`, `/service/mean`, `/patience/mean` or `/capacity`."
+    )
+    values: list[Nonnegative] = about(
+        "One for each interval.", min_length=1, max_length=MOST_INTERVALS, fail_fast=True
+    )
+
+
+class Intervals(Listed, Tolerant):
+    interval: Lengths = about("The length of each interval, or a list of lengths.")
+    vary: list[Varied] = about("What changes from one to the next.", default=[], max_length=20)
+    start: Literal["empty", "steady", "periodic"] = about(
+        "`steady` is the first interval's steady state; `periodic` is as the day settles when it "
+        "repeats.",
+        default="empty",
+    )
+    method: Literal["auto", "uniformization", "simulation"] = about(
+        "`uniformization` is exact or refused.", default="auto"
+    )
+
+
+class ScheduleAnalysis(Intervals):
+    """A queue through intervals of changing rates and servers, with its backlog carried over."""
+
+    kind: Literal["schedule"] = about(KIND)
+
+
+class StaffAnalysis(Intervals):
+    """The servers for each interval, so that every interval meets some targets."""
+
+    kind: Literal["staff"] = about(KIND)
+    targets: list[Target] = about(
+        "On the measures of one interval, such as `/service_level/0`. Each interval must meet all.",
+        min_length=1,
+        max_length=100,
+    )
+    shrinkage: Nonnegative = about(
+        "The share of scheduled staff who are not serving.", default=0.0, lt=1
+    )
+    carry_over: bool = about(
+        "If false, each interval is sized alone, in steady state.", default=True, strict=True
+    )
+
+
+PointAnalysis = Annotated[
+    StationaryAnalysis | MatricesAnalysis | TransientAnalysis | ScheduleAnalysis,
+    Field(discriminator="kind"),
+]
+
+
+def steady_state() -> StationaryAnalysis:
+    return StationaryAnalysis(kind="stationary")
+
+
 class SizeAnalysis(Spec):
     """The smallest or largest value of one field that meets some targets."""
 
@@ -178,3 +219,31 @@ class SizeAnalysis(Spec):
     goal: Literal["smallest", "largest"] = about("Which value is wanted.", default="smallest")
     targets: list[Target] = about("All must be met.", min_length=1, max_length=100)
     analysis: PointAnalysis = about(_INNER, default_factory=steady_state)
+
+
+InnerAnalysis = Annotated[
+    StationaryAnalysis | MatricesAnalysis | TransientAnalysis | ScheduleAnalysis | SizeAnalysis,
+    Field(discriminator="kind"),
+]
+
+
+class SweepAnalysis(Spec):
+    """Some measures over a grid of models."""
+
+    kind: Literal["sweep"] = about(KIND)
+    vary: list[Axis] = about(
+        "The grid's axes; the last varies fastest.", min_length=1, max_length=20
+    )
+    measures: list[Pointer] = about(
+        "JSON Pointers into the result, such as `/wait/mean`.", min_length=1, max_length=1000
+    )
+    analysis: InnerAnalysis = about(_INNER, default_factory=steady_state)
+
+
+def innermost(
+    analysis: InnerAnalysis | SweepAnalysis | StaffAnalysis,
+) -> PointAnalysis | StaffAnalysis:
+    """What runs at each point of a sweep or a sizing, or else the analysis itself."""
+    while isinstance(analysis, SweepAnalysis | SizeAnalysis):
+        analysis = analysis.analysis
+    return analysis

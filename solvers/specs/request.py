@@ -11,7 +11,9 @@ from pydantic_core import ErrorDetails
 from solvers.errors import InvalidRequest
 from solvers.specs.analyses import (
     MatricesAnalysis,
+    ScheduleAnalysis,
     SizeAnalysis,
+    StaffAnalysis,
     StationaryAnalysis,
     SweepAnalysis,
     TransientAnalysis,
@@ -23,7 +25,13 @@ from solvers.specs.queues import SystemSpec
 
 Model = Annotated[SystemSpec | ChainSpec | LatticeWalk, Field(discriminator="kind")]
 Analysis = Annotated[
-    StationaryAnalysis | MatricesAnalysis | TransientAnalysis | SweepAnalysis | SizeAnalysis,
+    StationaryAnalysis
+    | MatricesAnalysis
+    | TransientAnalysis
+    | SweepAnalysis
+    | SizeAnalysis
+    | ScheduleAnalysis
+    | StaffAnalysis,
     Field(discriminator="kind"),
 ]
 MOST_ERRORS = 20

@@ -46,6 +46,7 @@ class Failure(Part):
     unstable_classes: list[str] | None = omitted("For `unstable`: the classes that pile up.")
     stable_classes: list[str] | None = omitted("For `unstable`: the classes that would not.")
     limit: str | None = omitted("For `too_large` and `overloaded`: the limit that was passed.")
+    interval: int | None = omitted("For `infeasible` staffing: the interval, from 0.")
     best: Closest | None = omitted("For `infeasible`: the value that came closest.")
 
 
@@ -231,6 +232,77 @@ class TransientResult(_Result):
     runs: list[TransientRun] = about("One for each start, by level and then phase.")
 
 
+class Period(Part):
+    """Part of a day. Shares and delays are over the jobs that arrive in it, and null if none."""
+
+    arrivals: float = about("The expected number of jobs that arrive, lost ones included.")
+    utilization: float | None = about("The share of the servers' time that is busy; null if none.")
+    wait_probability: float | None = about("The share of accepted jobs that have to wait.")
+    service_level: list[float] | None = about(
+        "For each of `times`: the share of all offered jobs whose service starts within it."
+    )
+    abandon_probability: float | None = about("The share of accepted jobs that leave unserved.")
+    loss_probability: float | None = about("The share of jobs turned away.")
+    wait: Delay | None = about("The time until service starts, or until the job leaves.")
+    served_wait: Delay | None = about("The wait of the jobs that are served.")
+    response: Delay | None = about("The whole time in the system.")
+
+
+class Interval(Period):
+    """One interval of a schedule."""
+
+    start: float = about("When it begins; the day begins at 0.")
+    end: float = about("When it ends.")
+    servers: int = about("Its servers, in each replica.")
+    in_system: Count = about("The number of jobs at its end, before the servers change.")
+    in_line: Count = about("The number of those that wait.")
+
+
+class Backlog(Part):
+    """The mean number of jobs that wait, over time. With replicas it is that of one."""
+
+    times: list[float] = about("Rising times from 0, with every interval's end among them.")
+    means: list[float] = about("The backlog at each, before any change of servers.")
+    peak: float = about("The largest of `means`.")
+    peak_at: float = about("When that is first reached.")
+    recovered_at: float | None = about(
+        "When the backlog has shed 99% of its rise to the peak; null if not by the day's end."
+    )
+
+
+class ScheduleResult(_Result):
+    """A queue through a day."""
+
+    kind: Literal["schedule"] = about(_KIND)
+    intervals: list[Interval] = about("Each interval, in order.")
+    overall: Period = about("The whole day.")
+    backlog: Backlog = about("The line over time, its peak and its recovery.")
+
+
+class StaffResult(_Result):
+    """The servers for a day. Its lists have one entry for each interval, unless they say not."""
+
+    kind: Literal["staff"] = about(_KIND)
+    starts: list[float] = about("When the interval begins.")
+    arrivals: list[float] = about("The jobs that are offered in it.")
+    servers: list[int] = about("No interval can lose one and still have all meet their targets.")
+    scheduled: list[int] = about("`servers` / (1 − `shrinkage`), rounded up.")
+    steady_servers: list[int | None] = about(
+        "What sizing the interval alone in steady state gives; null if that finds no answer."
+    )
+    targets: list[str] = about("The measure of each target.")
+    measures: list[list[float | None]] = about(
+        "Those measures with `servers`; in steady state if `carry_over` is false."
+    )
+    steady_measures: list[list[float | None]] | None = about(
+        "Those measures with `steady_servers`, once the backlog carries over."
+    )
+    steady_misses: list[int] | None = about(
+        "The intervals, from 0, that would then miss a target. Null if `carry_over` is false."
+    )
+    schedule: ScheduleResult | None = about("The day with `servers`, if `carry_over` is true.")
+
+
 class SweepPoint(Part):
     """One model of a sweep."""
 
@@ -267,6 +339,7 @@ PointResult = (
     | ChainResult
     | MatricesResult
     | TransientResult
+    | ScheduleResult
 )
 
 
@@ -279,7 +352,7 @@ class SizeResult(_Result):
     tried: list[Trial] = about("Every value tried, in rising order.")
 
 
-Result = PointResult | SweepResult | SizeResult
+Result = PointResult | SweepResult | SizeResult | StaffResult
 
 
 class ChainSize(Part):

@@ -11,7 +11,15 @@ from solvers.analyses.pointers.parameters import nowhere, number_type
 from solvers.results.classes import place_of
 from solvers.results.listing import percentile_key, steps_of
 from solvers.specs import results
-from solvers.specs.analyses import MatricesAnalysis, PointAnalysis, TransientAnalysis
+from solvers.specs.analyses import (
+    InnerAnalysis,
+    MatricesAnalysis,
+    PointAnalysis,
+    ScheduleAnalysis,
+    SizeAnalysis,
+    StaffAnalysis,
+    TransientAnalysis,
+)
 from solvers.specs.base import SparseMatrix
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import MulticlassQueue, SystemSpec
@@ -30,7 +38,7 @@ _STEADY_STATES: dict[str, type[BaseModel]] = {
 
 
 def _leaves(
-    part: type[BaseModel], analysis: PointAnalysis, path: str, skipped: set[str]
+    part: type[BaseModel], analysis: PointAnalysis | StaffAnalysis, path: str, skipped: set[str]
 ) -> Iterator[str]:
     """The numeric paths of a result, with `_ANY` for any index."""
     for name, field in part.model_fields.items():
@@ -52,7 +60,13 @@ def _leaves(
             yield here
 
 
-def _result_paths(model: Model, analysis: PointAnalysis) -> list[str]:
+def _result_paths(model: Model, analysis: InnerAnalysis | StaffAnalysis) -> list[str]:
+    if isinstance(analysis, SizeAnalysis):
+        return ["/value", *(f"/result{path}" for path in _result_paths(model, analysis.analysis))]
+    if isinstance(analysis, StaffAnalysis):
+        return list(_leaves(results.Interval, analysis, "", {"start", "end", "servers"}))
+    if isinstance(analysis, ScheduleAnalysis):
+        return list(_leaves(results.ScheduleResult, analysis, "", set()))
     chain = isinstance(model, ChainSpec)
     part: type[BaseModel]
     skipped = set() if model.kind == "overflow_queue" else {"overflow_probability"}
@@ -75,7 +89,9 @@ def _result_paths(model: Model, analysis: PointAnalysis) -> list[str]:
     return list(_leaves(part, analysis, "", skipped))
 
 
-def check_measures(model: Model, analysis: PointAnalysis, measures: dict[str, str]) -> None:
+def check_measures(
+    model: Model, analysis: InnerAnalysis | StaffAnalysis, measures: dict[str, str]
+) -> None:
     """`measures` maps the pointer of each to its path."""
     known = _result_paths(model, analysis)
     patterns = [path.split("/") for path in known]

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from solvers.errors import InvalidRequest
 from solvers.models.arrays import refuse
-from solvers.specs.analyses import PointAnalysis
+from solvers.specs.analyses import InnerAnalysis
 from solvers.specs.base import SparseMatrix
 from solvers.specs.classes import JobClass
 from solvers.specs.processes import Exponential
@@ -110,7 +110,7 @@ class Parameter:
 
 
 def varied(
-    model: Model, analysis: PointAnalysis, parameters: Sequence[Parameter], values: Sequence[float]
+    model: Model, analysis: InnerAnalysis, parameters: Sequence[Parameter], values: Sequence[float]
 ) -> Request:
     fields: Any = model
     for parameter, value in zip(parameters, values, strict=True):

@@ -1,0 +1,153 @@
+"""The search for servers that meet every interval's targets, of which none can be spared.
+
+More servers in one interval can leave more jobs to the next, as fewer have given up or been
+carried off. So no order among plans is assumed: a plan stands only when the whole day confirms it.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache
+
+import numpy as np
+
+from solvers.analyses.staffing.goals import Goals, Values, fewest
+from solvers.context import report_progress, running, stage
+from solvers.engines.day.engine import DayEngine, Plan, Trial
+from solvers.errors import Unstable
+
+_ROUGH_ROUNDS = 10
+
+
+def _with(plan: Plan, k: int, servers: int) -> Plan:
+    return (*plan[:k], servers, *plan[k + 1 :])
+
+
+class Search:
+    def __init__(self, goals: Goals, engine: DayEngine) -> None:
+        self._goals, self._engine, self._count = goals, engine, len(goals.day)
+        self._most: list[int] = goals.most.tolist()
+        self._read, self._trial = cache(goals.read), lru_cache(8)(self._tried)
+        self.trials = 0
+
+    def _tried(self, plan: Plan, rough: bool) -> Trial | None:
+        self.trials += 1
+        try:
+            with running():
+                return self._engine.trial(plan, self._goals.listing, rough)
+        except Unstable:
+            return None
+
+    def values(self, plan: Plan, k: int) -> Values:
+        trial = self._trial(plan, False)
+        return self._read(trial(k)) if trial else [None] * len(self._goals.targets)
+
+    def _judge(self, plan: Plan, rough: bool = False) -> Callable[[int], bool]:
+        """Whether an interval is short of servers under that plan."""
+        trial, goals = self._trial(plan, rough), self._goals
+        return lambda k: not trial or bool(goals.missed(k, self._read(trial(k)), goals.floors))
+
+    def _short(self, plan: Plan, rough: bool = False) -> list[int]:
+        return list(filter(self._judge(plan, rough), range(self._count)))
+
+    def _holds(self, plan: Plan, changed: int) -> bool:
+        nearest = sorted(range(self._count), key=lambda k: abs(k - changed - 0.1))
+        return not any(map(self._judge(plan), nearest))
+
+    def ample(self) -> Plan:
+        """The most servers everywhere. Raises `Infeasible` if even those are not enough."""
+        plan = tuple(self._most)
+        self._goals.day.staffed(np.array(plan)).require_stable()
+        for k in self._short(plan):
+            raise self._goals.impossible(k, plan[k], self.values(plan, k))
+        return plan
+
+    def _filled(self, plan: Plan) -> Plan:
+        """In order of time, the fewest that each interval and those before it need."""
+        gap = 0
+        for k in range(self._count):
+            was_short, guess = self._judge(plan), plan[k]
+
+            def enough(
+                servers: int, k: int = k, plan: Plan = plan, was: Callable[[int], bool] = was_short
+            ) -> bool:
+                short = self._judge(_with(plan, k, servers))
+                return not short(k) and not any(short(j) and not was(j) for j in range(k)[::-1])
+
+            busy = bool(self._goals.day.paces[k])
+            found = fewest(enough, (guess + gap) * busy, 0, self._most[k])
+            if found is None:
+                return self.ample()
+            plan, gap = _with(plan, k, found), found - guess if busy else 0
+            report_progress((k + 1) / self._count)
+        return plan
+
+    def _roughed(self, plan: Plan) -> Plan:
+        """All intervals step up or down at once, by steps that halve whenever they turn."""
+        servers, busy = np.array(plan), self._goals.day.paces > 0
+        steps, last = np.ceil(np.sqrt(servers + 1.0) / 8), np.zeros(self._count)
+        settled = ~busy
+        for done in range(_ROUGH_ROUNDS):
+            moves = -np.ones(self._count)
+            moves[self._short(tuple(servers.tolist()), rough=True)] = 1.0
+            turned = moves * last < 0
+            settled |= (turned & (steps == 1)) | ((servers <= 1) & (moves < 0))
+            steps = np.where(turned | settled, np.ceil(steps / 2), steps + (done > 1) * steps)
+            moves[settled & (moves < 0)] = 0.0
+            servers = (servers + steps * moves * busy).clip(busy, self._most).astype(np.int64)
+            last = moves
+            report_progress((done + 1) / _ROUGH_ROUNDS)
+            if settled.all():
+                break
+        return tuple(servers.tolist())
+
+    def _mended(self, plan: Plan) -> Plan:
+        """Add servers where they are short, and beside an interval that its own do not help."""
+        tries = np.zeros(self._count, np.int64)
+        while short := self._short(plan):
+            tries[short] += 1
+            added = np.zeros(self._count, np.int64)
+            added[short] = 2 ** (tries[short] - 2).clip(0, 30)
+            added += np.roll(added // 8, 1) + np.roll(added // 8, -1)
+            if tries.max() > 16:
+                return self.ample()
+            plan = tuple(np.minimum(plan + added, self._most).tolist())
+        return plan
+
+    def _trimmed(self, plan: Plan) -> Plan:
+        """Take servers from one interval at a time, until a whole round spares none."""
+        k = kept = furthest = 0
+        while kept < self._count:
+
+            def enough(servers: int, k: int = k, plan: Plan = plan) -> bool:
+                return self._holds(_with(plan, k, servers), k)
+
+            if (fewer := fewest(enough, plan[k] - 1, 0, plan[k] - 1)) is not None:
+                plan, kept = _with(plan, k, fewer), 0
+            k, kept = (k + 1) % self._count, kept + 1
+            report_progress((furthest := max(furthest, kept)) / self._count)
+        return plan
+
+    def _blamed(self, short: Iterable[int], group: list[int]) -> set[int]:
+        """For each interval that is short, the one of the group that is likeliest to be why."""
+        return {min(group, key=lambda k: abs(k - one + 0.4)) for one in short}
+
+    def _thinned(self, plan: Plan) -> Plan:
+        """As `_trimmed`, but intervals that are not neighbours try to spare a server together."""
+        spare = {k for k, servers in enumerate(plan) if servers}
+        while spare:
+            group: list[int] = []
+            for k in sorted(spare):
+                group += [k] * (not group or k > group[-1] + 1)
+            fewer = tuple(servers - (k in group) for k, servers in enumerate(plan))
+            if short := self._short(fewer):
+                spare -= self._blamed(short, group)
+            else:
+                plan, spare = fewer, {k for k in spare if fewer[k]}
+            report_progress(1.0 - len(spare) / self._count)
+        return plan
+
+    def best(self, plan: Plan, one_by_one: bool) -> Plan:
+        """From a first guess. Intervals try to spare a server `one_by_one`, or in groups."""
+        with stage(0, 2):
+            plan = self._mended(self._filled(plan) if self._engine.exact else self._roughed(plan))
+        with stage(1, 2):
+            return self._trimmed(plan) if one_by_one else self._thinned(plan)

@@ -1,0 +1,1 @@
+"""The engines for a day: exact by uniformization, or by simulation; and its staffing."""

@@ -1,0 +1,115 @@
+"""A day's exact course under any plan of servers. Plans share the intervals that they share."""
+
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from itertools import count
+
+import numpy as np
+
+from solvers.engines.day.chain import Ledger, Passage, Source, Stage, State, march
+from solvers.engines.day.engine import Plan
+from solvers.engines.day.tallies import Tally, tally_of
+from solvers.engines.day.waits import Cohort, Shift
+from solvers.processes.arrivals import Arrivals
+from solvers.queues.day import Day
+
+_SAME = 1e-10
+"""States so near each other count as one."""
+_DAYS_TO_EXTRAPOLATE = 8
+
+
+def _extrapolated(states: list[State]) -> State:
+    """The mixture of successive days that a further day would change least (reduced rank)."""
+    low, high = min(state.low for state in states), max(state.high for state in states)
+    days = np.array([state.on(low, high).ravel() for state in states])
+    changes = np.diff(days, axis=0)
+    shares = np.linalg.lstsq((changes[:-1] - changes[-1]).T, -changes[-1], rcond=1e-10)[0]
+    mixed = (days[-1] + shares @ (days[1:-1] - days[-1])).clip(0)
+    return State(low, mixed.reshape(high - low, -1)).trimmed()
+
+
+class Course:
+    """`arrivals` are those of one replica."""
+
+    def __init__(self, day: Day, arrivals: Arrivals, ledger: Ledger) -> None:
+        self._day, self._source, self.ledger = day, Source(arrivals), ledger
+        patience = day.queue.patience
+        self._services = (day.speeds / day.queue.service.mean).tolist()
+        self._patiences = (day.hastes * (1.0 / patience.mean if patience else 0.0)).tolist()
+        self._known: dict[tuple[int, float], State] = {}
+        self._tallies: dict[tuple[object, ...], list[tuple[dict[int, int], Tally]]] = {}
+        self._settled = self._empty = self._source.empty()
+        self._passage, self._end = lru_cache(16)(self._marched), cache(self._ended)
+        self._steady = cache(lambda servers: self._stage(0, servers).steady(ledger))
+
+    def _stage(self, k: int, servers: int) -> Stage:
+        day, pace = self._day, float(self._day.paces[k])
+        return Stage(
+            self._source,
+            float(day.lengths[k]),
+            pace,
+            1.0 if day.keeps_bursts else pace,
+            servers,
+            self._services[k],
+            self._patiences[k],
+            int(min(day.capacities[k], 2**60)),
+            day.queue.blocks,
+        )
+
+    def _marched(self, k: int, state: State, before: int, servers: int) -> Passage:
+        return march(self._stage(k, servers), state.handed_over(before, servers), self.ledger)
+
+    def _ended(self, k: int, state: State, before: int, servers: int) -> State:
+        """A state that was met before is that very one, so all that follows it is known."""
+        end = self._passage(k, state, before, servers).end
+        known = self._known.setdefault((k, round(end.mean_beyond(0), 6)), end)
+        return known if known.distance(end) < _SAME else end
+
+    def _after_a_day(self, state: State, plan: Plan) -> State:
+        for k, servers in enumerate(plan):
+            state = self._end(k, state, plan[k - 1], servers)
+        return state
+
+    def opening(self, plan: Plan) -> State:
+        """The state as the day begins, before any change of servers."""
+        if self._day.start != "periodic":
+            return self._steady(plan[0]) if self._day.start == "steady" else self._empty
+        days = [self._settled]
+        while (later := self._after_a_day(days[-1], plan)).distance(days[-1]) >= _SAME:
+            self.ledger.spend(1e6)
+            days.append(later)
+            if len(days) > _DAYS_TO_EXTRAPOLATE:
+                days = [_extrapolated(days)]
+        self._settled = days[-1]
+        return self._settled
+
+    def _entry(self, k: int, state: State, plan: Plan) -> tuple[int, State, int, int]:
+        return k, state, plan[k - 1 if k or self._day.start == "periodic" else 0], plan[k]
+
+    def end(self, k: int, state: State, plan: Plan) -> State:
+        """Of interval k, given the end of the one before."""
+        return self._end(*self._entry(k, state, plan))
+
+    def _shifts(self, first: int, plan: Plan, read: list[int]) -> Iterator[Shift]:
+        """The intervals from that one on. Each is noted in `read`."""
+        repeats = self._day.start == "periodic"
+        for place in count(first):
+            k = place % len(plan) if repeats else min(place, len(plan) - 1)
+            length = float(self._day.lengths[k]) if repeats or place == k else np.inf
+            read.append(k)
+            yield Shift(length, plan[k], self._services[k], self._patiences[k])
+
+    def tally(self, k: int, state: State, plan: Plan, waits: bool, responses: bool) -> Tally:
+        """Of interval k, given the end of the one before, with the delays that are asked for."""
+        entry = self._entry(k, state, plan)
+        found = self._tallies.setdefault((*entry, waits, responses), [])
+        for met, tally in found:
+            if all(plan[place] == servers for place, servers in met.items()):
+                return tally
+        passage, read = self._passage(*entry), list[int]()
+        shifts = self._shifts(k, plan, read)
+        cohort = Cohort(passage, next(shifts), shifts, responses, self.ledger)
+        fates = cohort.fates() if (waits or responses) and cohort.accepted > 1e-200 else None
+        tally = tally_of(passage, plan[k], self._day.samples[k], fates)
+        found.append(({place: plan[place] for place in read}, tally))
+        return tally

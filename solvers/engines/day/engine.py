@@ -1,0 +1,40 @@
+"""What staffing asks of an engine for a day."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.engines.engine import Engine
+from solvers.linalg.matrices import Array
+from solvers.queues.day import Day
+from solvers.results.day import Curve, DayAnswer, Stretch
+from solvers.results.listing import Listing
+
+Plan = tuple[int, ...]
+"""The servers of each interval."""
+Trial = Callable[[int], Stretch]
+"""Each interval under one plan. It raises `Unstable` if the day cannot start so."""
+
+
+class DayEngine(Engine):
+    @abstractmethod
+    def solve(self) -> DayAnswer: ...
+
+    @abstractmethod
+    def trial(self, plan: Plan, wanted: Listing, rough: bool = False) -> Trial:
+        """The same day with other servers, as far as `wanted` goes, which is of one interval.
+
+        It agrees with what `solve` would give, unless it may be `rough`. Trials share their work.
+        """
+
+
+def curve(day: Day, first: float, means: Array) -> Curve:
+    """From the backlog as the day begins, and at each of its `samples`."""
+    ends = [
+        np.append(start + times[:-1], end)
+        for start, end, times in zip(day.edges, day.edges[1:], day.samples, strict=False)
+    ]
+    return Curve(
+        np.concatenate([[0.0], *ends]), np.append(first, means).clip(0), day.edges, day.loads
+    )
