@@ -15,7 +15,7 @@ import pytest
 from pydantic import TypeAdapter
 
 import solvers
-from sojourn_service.cli.arguments import parser
+from sojourn_service.cli.dispatch import parser
 from tests.stacks import Stack, sojourn
 
 RELEASE = Path(__file__).with_name("release")
