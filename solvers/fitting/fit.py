@@ -1,7 +1,8 @@
 """From a log to the `arrivals` and `service` of a model, checked by replaying the log."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from math import log as logarithm
 from time import perf_counter
 from typing import Any
@@ -13,9 +14,13 @@ from solvers.context import Limits, Progress, report_progress, running, warn
 from solvers.errors import InvalidRequest
 from solvers.fitting.arrivals import Candidate, arrival_candidates
 from solvers.fitting.choice import Contest, Model
+from solvers.fitting.cycle import daily_profile
+from solvers.fitting.decision import decide, target_of
 from solvers.fitting.doubts import warn_about_check, warn_about_log
+from solvers.fitting.durations import empirical
 from solvers.fitting.reading.log import Log, read_log
 from solvers.fitting.service import service_candidates
+from solvers.fitting.trace import Trace
 from solvers.fitting.waits import (
     Jobs,
     Replay,
@@ -24,9 +29,13 @@ from solvers.fitting.waits import (
     station,
 )
 from solvers.linalg.matrices import Array
+from solvers.models.queues import model_of
+from solvers.simulation.facility import facility_of
+from solvers.simulation.source import Source
 from solvers.specs.fit import Check, FitResult, Observed
 from solvers.specs.logs import FitOptions, read_options
 from solvers.specs.processes import ArrivalProcess, Distribution
+from solvers.specs.queues import Queue
 from solvers.specs.results import Diagnostics
 
 _MOST_OFFERED = 1e9
@@ -59,6 +68,7 @@ def fit(
         jobs = guarded(lambda: read_log(log, asked))
         report_progress(0.2)
         fitted = guarded(lambda: _fitted(jobs, asked.server_counts))
+        fitted, more = guarded(lambda: _decided(jobs, fitted, asked))
         report_progress(1.0)
     diagnostics = Diagnostics(
         method="replay" if fitted.service else "signature",
@@ -76,8 +86,35 @@ def fit(
         observed=_observed(jobs),
         check=fitted.check,
         columns=jobs.columns,
+        **more,
         diagnostics=diagnostics,
     )
+
+
+def _decided(log: Log, fitted: _Fitted, asked: FitOptions) -> tuple[_Fitted, dict[str, Any]]:
+    more: dict[str, Any] = {"profile": daily_profile(log, asked.window)}
+    target = target_of(asked, log.durations)
+    if log.durations is None:
+        return fitted, more
+    more["durations"] = law = empirical(log.durations)
+    queue = Queue(kind="queue", arrivals=fitted.arrivals, service=law)
+    blocks = list(islice(Source(facility_of(model_of(queue))).blocks([0]), 20))  # type: ignore[arg-type]
+    gaps, lengths = (np.concatenate([getattr(b, n) for b in blocks]) for n in ("gap", "service"))
+    own, model = Trace(log.instants, log.durations), Trace(np.cumsum(gaps), lengths)
+    rows = []
+    for row in fitted.check:
+        seen, drawn = own.delays(row.servers), model.delays(row.servers)
+        found = {"replayed_p99_wait": seen.wait(), "replayed_p99_response": seen.response()}
+        if row.servers > own.offered:
+            found |= {
+                "predicted_p99_wait": drawn.wait(),
+                "predicted_p99_response": drawn.response(),
+            }
+        rows.append(row.model_copy(update=found))
+    if target:
+        servers = own.fewest(target)
+        more["decision"] = decide(own, target, servers, model.fewest(target, servers))
+    return replace(fitted, check=rows), more
 
 
 def _scv(values: Array) -> float:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import field_serializer
 
 from solvers.specs.base import about
+from solvers.specs.laws import Empirical
 from solvers.specs.logs import Columns
 from solvers.specs.processes import ArrivalProcess, Distribution
 from solvers.specs.results import Diagnostics, Part
@@ -30,6 +31,49 @@ class Check(Part):
     predicted_mean_wait: float | None = about(
         "The fitted model's mean wait; null, with a warning, if it is unstable or too large."
     )
+    replayed_p99_wait: float | None = about("The wait that 99% of them keep to.", default=None)
+    predicted_p99_wait: float | None = about("The same of the model's jobs.", default=None)
+    replayed_p99_response: float | None = about(
+        "The wait plus duration that 99% of the log's own jobs keep to.", default=None
+    )
+    predicted_p99_response: float | None = about("The same of the model's jobs.", default=None)
+
+
+class Stretch(Part):
+    """A part of the log."""
+
+    start: float = about("Its first arrival, in seconds from the log's first.")
+    end: float = about("Its last arrival.")
+    count: int = about("The number of its jobs.")
+
+
+class Decision(Part):
+    """The fewest servers that meet the target. A count is null if none does."""
+
+    servers: int | None = about("By a replay of the log's own jobs, from an empty start.")
+    model_servers: int | None = about("By the model: `arrivals` with `durations`.")
+    erlang_c_servers: int | None = about(
+        "By Erlang C: Poisson arrivals and exponential durations, with the log's rate and mean."
+    )
+    by_part: list[int | None] = about("By a replay of each of `parts` alone.")
+    parts: list[Stretch] = about("The log in order of time, cut into equal numbers of jobs.")
+    shuffled_servers: int | None = about(
+        "By a replay with the durations shuffled among the jobs: the median of a few shuffles."
+    )
+    max_wait: float | None = about("The target for the wait, in seconds.")
+    max_response: float | None = about("The target for the wait plus duration, in seconds.")
+    percentile: float = about("The percentage of jobs that must meet it.")
+
+
+class Profile(Part):
+    """The arrival rate through the log's average day, for `schedule` and `staff`."""
+
+    interval: float = about("The length of each interval, in seconds.")
+    rates: list[float] = about("Arrivals in a second, in each interval.")
+    start: float | None = about(
+        "When the first interval begins, in seconds after midnight on the log's own clock. Null "
+        "if the log has no time of day: it then begins with the first arrival."
+    )
 
 
 class FitResult(Part):
@@ -41,12 +85,19 @@ class FitResult(Part):
     observed: Observed = about("The log's own statistics.")
     check: list[Check] = about("Replayed and predicted waits; empty without durations.")
     columns: Columns | None = about("The format, and the columns and units read.", default=None)
+    durations: Empirical | None = about(
+        "The durations as a few hundred values with their mean and far percentiles, ready to be "
+        "a model's `service`; null without durations.",
+        default=None,
+    )
+    decision: Decision | None = about("The servers for the target; null without one.", default=None)
+    profile: Profile | None = about("The daily cycle; null if there is none.", default=None)
     diagnostics: Diagnostics = about(
         "The warnings. `residual` is the root mean square of the logarithm of predicted over "
         "replayed wait, and `iterations` the number of models compared."
     )
 
-    @field_serializer("arrivals", "service", mode="wrap")
+    @field_serializer("arrivals", "service", "durations", mode="wrap")
     def _without_nulls(self, part, handler):  # type: ignore[no-untyped-def]
         """Unannotated, because a return type would replace the field's own in the schema."""
         fields = handler(part)

@@ -92,5 +92,5 @@ def test_the_example_fits_alike_twice_and_dumps_without_nulls():
     assert first.model_dump(exclude=timeless) == second.model_dump(exclude=timeless)
     assert shares == sorted(shares) and shares[-1] == 1
     assert not first.diagnostics.exact and not first.diagnostics.warnings
-    assert "null" not in first.model_dump_json()
+    assert "null" not in first.model_dump_json(include={"arrivals", "service", "durations"})
     assert FitResult.model_validate_json(first.model_dump_json()) == first
