@@ -21,6 +21,7 @@ from solvers.engines.general.one_server import OneServer
 from solvers.engines.matrix_analytic import MatrixAnalytic
 from solvers.engines.replicas import PerReplica
 from solvers.engines.simulation import Simulation
+from solvers.engines.standins.engine import StandIn
 from solvers.errors import NotConverged, TooLarge, Unsupported, not_applicable
 from solvers.queues.classes import MulticlassModel
 from solvers.queues.queue import QueueModel
@@ -39,6 +40,7 @@ ENGINES: list[type[Engine]] = [
     ConstantService,
     OneServer,
     Impatience,
+    StandIn,
     Simulation,
     SimulatedClasses,
     SimulatedDay,

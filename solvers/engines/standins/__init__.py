@@ -1,0 +1,1 @@
+"""Deterministic stand-ins for queues on many servers. See docs/approximations.md."""

@@ -1,0 +1,166 @@
+"""The engine: it refines a stand-in until its margins hold the tolerance."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from math import sqrt
+from typing import Self
+
+import numpy as np
+
+from solvers.chains.solution import Report
+from solvers.context import attempt, warn
+from solvers.engines.engine import Engine, Query
+from solvers.engines.simulation import Simulation
+from solvers.engines.standins import margins
+from solvers.engines.standins.family import (
+    FIRST_DEGREE,
+    FIRST_ORDER,
+    MOST_OPERATIONS,
+    Family,
+    Rung,
+    operations,
+)
+from solvers.engines.standins.pool import coordinates
+from solvers.engines.standins.streams import Source
+from solvers.errors import NotConverged, TooLarge
+from solvers.queues.queue import QueueModel
+from solvers.queues.system import Extent, Model
+from solvers.results.answers import QueueAnswer
+from solvers.results.listing import Listing
+from solvers.results.measures import Measures
+from solvers.simulation.estimates import Figure
+from solvers.simulation.stopping import judged
+
+_MOST_REFINEMENTS = 6
+_MOST_SERVERS = 10**6
+
+
+def _worst(figures: list[Figure], listing: Listing) -> Figure:
+    return max(judged(figures, listing) or figures, key=lambda figure: figure.error)
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """`axes` are those that can be refined, from the one that bears most on the `worst` figure."""
+
+    rung: Rung
+    answer: QueueAnswer
+    worst: Figure
+    axes: list[int]
+
+
+class _Search:
+    def __init__(self, family: Family, listing: Listing) -> None:
+        self._family, self._listing = family, listing
+        self._solved: dict[Rung, tuple[Measures, float, margins.Readings]] = {}
+
+    def _solve(self, rung: Rung) -> tuple[Measures, float, margins.Readings]:
+        if rung not in self._solved:
+            try:
+                with np.errstate(over="raise", invalid="raise", divide="raise"):
+                    measures, residual = self._family.solve(rung)
+            except (FloatingPointError, np.linalg.LinAlgError) as error:
+                raise NotConverged("The stand-in is past double precision.") from error
+            self._solved[rung] = measures, residual, margins.readings(measures, self._listing)
+        return self._solved[rung]
+
+    def _estimate(self, rung: Rung) -> _Estimate:
+        queue, (measures, residual, values) = self._family.queue, self._solve(rung)
+        others = {
+            axis: self._solve(near)[2] for axis, near in self._family.neighbours(rung).items()
+        }
+        figures = margins.figures(measures, values, [*others.values()], self._listing, queue)
+        stated, worst = {f.pointer: f.margin for f in figures}, _worst(figures, self._listing)
+        chances = (m for p, m in stated.items() if "_probability" in p or "_level/" in p)
+        report = Report(StandIn.name, len(self._solved), residual, max(chances), exact=False)
+        axes = sorted(others, key=lambda axis: -abs(others[axis][worst.pointer] - worst.value))
+        return _Estimate(rung, QueueAnswer(report, measures.changed(margins=stated)), worst, axes)
+
+    def _first_of(self, rungs: list[Rung]) -> _Estimate | None:
+        for rung in rungs:
+            with suppress(NotConverged):
+                return self._estimate(rung)
+        return None
+
+    def best(self, tolerance: float) -> _Estimate:
+        first = self._family.first()
+        last = best = self._first_of(
+            [first, first.moved(0, 1), first.moved(2, 1), first.moved(0, 2)]
+        )
+        if not (best and last):
+            raise NotConverged("No stand-in for this queue passes its checks.")
+        for _ in range(_MOST_REFINEMENTS):
+            if best.worst.error <= tolerance:
+                break
+            if not (finer := self._first_of([last.rung.moved(axis, 1) for axis in last.axes])):
+                break
+            last, best = finer, finer if finer.worst.error < best.worst.error else best
+        return best
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn(Engine):
+    name = "stand_in"
+    exact = False
+
+    queue: QueueModel
+    source: Source
+    query: Query
+
+    @classmethod
+    def offer(cls, model: Model, query: Query) -> Self | None:
+        if not isinstance(model, QueueModel) or model.arrivals.discrete or model.replicas > 1:
+            return None
+        if (model.capacity and (model.blocks or model.patience)) or model.servers > _MOST_SERVERS:
+            return None
+        engine = cls(model, source, query) if (source := Source.of(model.arrivals)) else None
+        return (
+            engine if engine and engine._size < 1000 and engine._work <= MOST_OPERATIONS else None
+        )
+
+    @property
+    def _size(self) -> int:
+        own, degree = self.queue.service.phase_type(), min(FIRST_DEGREE, self.queue.servers)
+        order = min(own.size, FIRST_ORDER) if own else FIRST_ORDER
+        return coordinates(order, degree) * self.source.size
+
+    @property
+    def _work(self) -> float:
+        servers = self.queue.servers
+        levels = min(servers, 10.0 * sqrt(servers)) + (self.queue.capacity or servers) - servers
+        return operations(self._size, levels, bool(self.queue.patience))
+
+    def extent(self) -> Extent:
+        levels, finite = (self.queue.capacity or self.queue.servers) + 1, bool(self.queue.capacity)
+        return Extent(self._size, levels, finite, 0.05 + 2e-10 * self._work)
+
+    def approximation(self) -> tuple[QueueAnswer, Figure]:
+        """The best stand-in's answer, and the wanted figure with the widest margin."""
+        search = _Search(Family(self.queue, self.source), self.query.listing)
+        best = search.best(self.query.tolerance or 0.0)
+        return best.answer, best.worst
+
+    def _simulated(self, ours: Figure) -> QueueAnswer:
+        """The simulator's answer, unless its widest margin is wider than `ours`."""
+        answer, listing = Simulation(self.queue, self.query).solve(), self.query.listing
+        stated, values = answer.measures.margins or {}, margins.readings(answer.measures, listing)
+        figures = [
+            Figure(pointer, value, stated.get(pointer, 0.0), margins.floor_of(pointer, self.queue))
+            for pointer, value in values.items()
+        ]
+        if _worst(figures, listing).error > ours.error:
+            raise NotConverged("The simulation is the less accurate.")
+        return answer
+
+    def solve(self) -> QueueAnswer:
+        (answer, worst), tolerance = self.approximation(), self.query.tolerance or 0.0
+        if worst.error <= tolerance:
+            return answer
+        with suppress(NotConverged, TooLarge), attempt():
+            return self._simulated(worst)
+        warn(
+            f"A tolerance of {tolerance:g} is out of reach of a stand-in and of a simulation: "
+            f"`{worst.pointer}` is {worst.value:.3g} ± {worst.margin:.2g}. See "
+            "`diagnostics.margins`."
+        )
+        return answer

@@ -1,0 +1,1 @@
+"""Counts how often the margins of approximate answers hold: `python -m tests.margins`."""
