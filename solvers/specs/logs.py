@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from decimal import Decimal
 from difflib import get_close_matches
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
@@ -46,12 +46,37 @@ _MOST_COUNTS = 16
 _MOST_SERVERS = 1_000_000
 
 
-class FitOptions(BaseModel):
-    """How to read a log, and what to ask of it. An empty string leaves an option unset."""
+class Options(BaseModel):
+    """Options that may come as text, from a query or from flags."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _trimmed(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, str):
+            return value
+        field, text = cls.model_fields[info.field_name or ""], value.strip()
+        if any(get_origin(kind) is Literal for kind in get_args(field.annotation)):
+            text = UNITS.get(text.lower(), text.lower())
+        return text or field.default
+
+    @field_validator("where", mode="before", check_fields=False)
+    @classmethod
+    def _conditions(cls, value: Any) -> Any:
+        texts = [value] if isinstance(value, str) else value or ()
+        if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
+            raise ValueError("This should be a condition such as outcome=AGENT, or a list of them")
+        found = [part.strip() for text in texts for part in text.split(";") if part.strip()]
+        if not all(len(part) <= 400 and CONDITION.fullmatch(part) for part in found):
+            raise ValueError("This should be a column, a sign and a value, as outcome=AGENT")
+        return found
+
+
+class FitOptions(Options):
+    """How to read a log, and what to ask of it. An empty string leaves an option unset."""
 
     time_column: str | None = about(
         "The column of arrival times or gaps: its name in any letter case, or its number from 1.",
@@ -59,7 +84,8 @@ class FitOptions(BaseModel):
         max_length=200,
     )
     duration_column: str | None = about(
-        "The column of service durations, by name or number; `none` to fit arrivals alone.",
+        "The column of service durations, by name or number, or a sum such as `talk+hold`; "
+        "`none` to fit arrivals alone.",
         default=None,
         max_length=200,
     )
@@ -134,6 +160,16 @@ class FitOptions(BaseModel):
     skip_bad_rows: bool = about(
         "Leave out the rows that cannot be read, and say how many and which.", default=False
     )
+    equal_times: Literal["rounded", "batches"] | None = about(
+        "Whether jobs with the same time were `rounded` by a coarse clock, and are spread within "
+        "its tick, or came in `batches`. By default as the times show.",
+        default=None,
+    )
+    sheet: str | None = about(
+        "The sheet of a workbook, or the file in a ZIP archive, if there are several.",
+        default=None,
+        max_length=200,
+    )
     max_wait: float | None = about(
         "A target: the longest wait at `percentile`, in seconds.", default=None, ge=0, le=1e15
     )
@@ -147,40 +183,12 @@ class FitOptions(BaseModel):
         "The percentage of jobs that must meet the target.", default=99.0, gt=0, lt=100
     )
 
-    @field_validator("*", mode="before")
-    @classmethod
-    def _trimmed(cls, value: Any, info: ValidationInfo) -> Any:
-        if not isinstance(value, str):
-            return value
-        return value.strip() or cls.model_fields[info.field_name or ""].default
-
-    @field_validator("where", mode="before")
-    @classmethod
-    def _conditions(cls, value: Any) -> Any:
-        texts = [value] if isinstance(value, str) else value or ()
-        if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
-            raise ValueError("This should be a condition such as outcome=AGENT, or a list of them")
-        found = [part.strip() for text in texts for part in text.split(";") if part.strip()]
-        if not all(len(part) <= 400 and CONDITION.fullmatch(part) for part in found):
-            raise ValueError("This should be a column, a sign and a value, as outcome=AGENT")
-        return found
-
     @field_validator("hours")
     @classmethod
     def _some_hours(cls, value: str | None) -> str | None:
         if value is not None:
             _window(value)
         return value
-
-    @field_validator(
-        "time_unit", "duration_unit", "times", "date_order", "decimal", "stamped", mode="before"
-    )
-    @classmethod
-    def _plain_spelling(cls, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        word = value.strip().lower()
-        return UNITS.get(word, word)
 
     @field_validator("servers")
     @classmethod
@@ -240,10 +248,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
-def _explain(error: ErrorDetails) -> tuple[str, str]:
+def _explain(model: type[Options], error: ErrorDetails) -> tuple[str, str]:
     name = str(error["loc"][0]) if error["loc"] else "options"
-    if name not in FitOptions.model_fields:
-        close = get_close_matches(name[:40], FitOptions.model_fields, 1)
+    if name not in model.model_fields:
+        close = get_close_matches(name[:40], model.model_fields, 1)
         advice = f"Did you mean `{close[0]}`?" if close else "Remove it."
         return "", f"There is no option {quoted(name)}. {advice}"
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "This should")
@@ -252,12 +260,19 @@ def _explain(error: ErrorDetails) -> tuple[str, str]:
     return f"/{name}", f"`{name}`: {message}{shown}."
 
 
-def read_options(options: FitOptions | Mapping[str, Any] | None) -> FitOptions:
+_O = TypeVar("_O", bound=Options)
+
+
+def checked(model: type[_O], options: _O | Mapping[str, Any] | None) -> _O:
     try:
-        read = FitOptions.model_validate({} if options is None else options)
+        return model.model_validate({} if options is None else options)
     except ValidationError as error:
-        errors = [_explain(detail) for detail in error.errors(include_url=False)[:20]]
+        errors = [_explain(model, detail) for detail in error.errors(include_url=False)[:20]]
         raise InvalidRequest(errors[0][1], errors=errors) from None
+
+
+def read_options(options: FitOptions | Mapping[str, Any] | None) -> FitOptions:
+    read = checked(FitOptions, options)
     if read.duration_scale and read.duration_unit:
         raise InvalidRequest(
             "Give `duration_scale` or `duration_unit`, not both.", "/duration_unit"

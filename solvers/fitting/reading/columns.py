@@ -1,148 +1,271 @@
-"""Which columns hold the times and the durations, and their cells."""
+"""Which columns to read: by the options, then by the program that wrote them, then by their names
+and what they hold."""
 
 import re
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from solvers.context import warn
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading.cells import LONGEST_VALUE, Cells, refuse
-from solvers.fitting.reading.dates import is_clock, is_date, is_day
-from solvers.fitting.reading.layout import Layout, is_value
-from solvers.fitting.reading.names import key, role_of
-from solvers.fitting.reading.numbers import is_number
-from solvers.fitting.reading.text import rows
-from solvers.specs.logs import quoted
+from solvers.fitting.reading import moments
+from solvers.fitting.reading.cells import BadRows, refuse
+from solvers.fitting.reading.conventions import Convention, named
+from solvers.fitting.reading.dates import is_date
+from solvers.fitting.reading.layout import is_value
+from solvers.fitting.reading.moments import holds_moments, precedes, surest, unclear, with_day
+from solvers.fitting.reading.names import PLAIN, has_word, key, role_of, unit_of
+from solvers.fitting.reading.numbers import is_length, is_number, read_numbers
+from solvers.fitting.reading.seconds import mostly_sorted
+from solvers.fitting.reading.table import Table
+from solvers.specs.logs import SECONDS, FitOptions, Stamped, Unit, quoted
+
+Terms = tuple[tuple[int, int], ...]
+"""The columns whose sum is a duration, each after its sign."""
 
 
-def _holding(layout: Layout, test: Callable[[str], bool]) -> list[int]:
-    """The columns in which most cells pass a test."""
-    columns = ((k, layout.texts(k)) for k in range(layout.width))
-    return [k for k, texts in columns if 2 * sum(map(test, texts)) > len(texts)]
+@dataclass(frozen=True)
+class Plan:
+    """A time is one column, or a date and a clock. A duration is `terms`, or `end` less `start`.
+
+    `unit` is that of the terms if their values show it. If the durations are only `guessed` and
+    cannot be read, the arrivals are read alone.
+    """
+
+    time: tuple[int, ...]
+    stamped: Stamped = "arrival"
+    terms: Terms = ()
+    start: tuple[int, ...] = ()
+    end: tuple[int, ...] = ()
+    unit: Unit | None = None
+    guessed: bool = False
+
+    @property
+    def columns(self) -> list[int]:
+        return [*self.time[::-1], *(k for _, k in self.terms), *self.start, *self.end]
 
 
-def _listing(layout: Layout, columns: Sequence[int]) -> str:
-    return ", ".join(map(layout.label, columns[:12])) + (", …" if len(columns) > 12 else "")
-
-
-def _unclear(layout: Layout, columns: Sequence[int], what: str, option: str) -> InvalidRequest:
-    return refuse(
-        f"It is not clear which column holds the {what}: {_listing(layout, columns)}. Set "
-        f"`{option}` to its name, or its number from 1."
-    )
-
-
-def _asked(layout: Layout, name: str, option: str) -> int:
-    columns = range(layout.width)
-    found = [k for k in columns if layout.name(k) == name]
-    found = found or [k for k in columns if key(layout.name(k)) == key(name)]
+def asked(table: Table, name: str, option: str) -> int:
+    found = [k for k in table.columns if table.names[k] == name]
+    found = found or [k for k in table.columns if key(table.names[k]) == key(name)]
+    found = found or [k for k in table.columns if table.names[k].endswith(f".{name}")]
     if len(found) == 1:
         return found[0]
     if found:
         raise refuse(
             f"Several columns are named {quoted(name)}. Set `{option}` to a number from 1."
         )
-    if re.fullmatch("[0-9]+", name) and int(name) - 1 in columns:
+    if re.fullmatch("[0-9]+", name) and int(name) - 1 in table.columns:
         return int(name) - 1
-    have = "the columns are" if layout.header else "the log has no header, and its columns are"
+    have = "the columns are" if any(table.names) else "the log has no header, and its columns are"
     raise refuse(
-        f"`{option}` is {quoted(name)}, but {have} {_listing(layout, columns)}. Give one of "
+        f"`{option}` is {quoted(name)}, but {have} {table.listing(table.columns)}. Give one of "
         "these, or a number from 1."
     )
 
 
-def _surest(layout: Layout, columns: list[int], roles: tuple[str, ...]) -> list[int]:
-    clues = {k: role_of(layout.name(k)) for k in columns}
-    sureness = {k: level for k, (role, level) in clues.items() if role in roles}
-    most = max(sureness.values(), default=0)
-    return [k for k, level in sureness.items() if level == most]
+def asked_terms(table: Table, name: str, option: str) -> Terms:
+    """A column, or a sum such as `talk+hold` or `total-wait`."""
+    try:
+        return ((1, asked(table, name, option)),)
+    except InvalidRequest:
+        for signs in (r"\s*(\+|\s-\s)\s*", r"\s*([-+])\s*"):
+            parts = ["+", *re.split(signs, name)]
+            with suppress(InvalidRequest):
+                pairs = zip(parts[::2], parts[1::2], strict=True)
+                return tuple(
+                    (-1 if "-" in s else 1, asked(table, n or "?", option)) for s, n in pairs
+                )
+        raise
 
 
-def _rises(layout: Layout, column: int) -> bool:
-    """Whether a column's unsigned numbers never fall, and are more than a row counter."""
-    texts = [text.replace(",", ".") for text in layout.texts(column)]
-    values = [float(text) for text in texts if re.fullmatch(r"[0-9]+(\.[0-9]*)?", text)]
-    steps = {after - before for before, after in pairwise(values)}
-    return min(steps, default=-1) >= 0 and not steps <= {0, 1}
+def _time(table: Table, options: FitOptions, convention: Convention, taken: list[int]) -> int:
+    if options.time_column:
+        column = asked(table, options.time_column, "time_column")
+        clocks = [k for k in table.columns if k not in taken and moments.holds_clocks(table, k)]
+        if not (clocks and moments.holds_days(table, column)):
+            return column
+        clocks = [k for k in clocks if with_day(table, k)[0] == column]
+        others = [k for k in table.columns if k not in clocks]
+        return moments.arrival_column(table, others) if clocks else column
+    usual = (k for name in convention.times.split() for k in named(table, name))
+    found = next((k for k in usual if k not in taken and table.holds(k, is_value)), None)
+    return moments.arrival_column(table, taken) if found is None else found
 
 
-def time_columns(layout: Layout, name: str | None, taken: int | None) -> list[int]:
-    """The column of times, after the column of their dates if those stand apart."""
-    days, clocks = _holding(layout, is_day), [k for k in _holding(layout, is_clock) if k != taken]
-    clocks = [k for k in clocks if role_of(layout.name(k))[0] != "durations"]
-    column = _asked(layout, name, "time_column") if name else None
-    if len(days) == 1 and column in clocks:
-        return [days[0], column]
-    apart = len(days) == len(clocks) == 1
-    if column is None:
-        skipped = [taken, *days] if apart else [taken]
-        column = _time_column(layout, [k for k in _holding(layout, is_value) if k not in skipped])
-    return days + clocks if apart and column in days + clocks else [column]
+def _usual_terms(table: Table, convention: Convention) -> Terms:
+    for names in convention.durations.split():
+        found = [named(table, name)[:1] for name in names.split("-")]
+        if all(found) and not table.holds(found[0][0], _is_dated):
+            return tuple((-1 if k else 1, column) for k, (column,) in enumerate(found))
+    return ()
 
 
-def _time_column(layout: Layout, columns: list[int]) -> int:
-    if layout.width == 1:
-        if role_of(layout.name(0))[0] == "durations":
-            raise refuse(
-                f"The only column, {layout.label(0)}, seems to hold durations, but a fit needs "
-                "arrival times. If it holds those, set `time_column` to 1."
-            )
-        return 0
-    free = [k for k in columns if role_of(layout.name(k))[0] != "durations"]
-    found = _surest(layout, columns, ("instants", "gaps"))
-    found = found or [k for k in _holding(layout, is_date) if k in free]
-    if not found and not layout.header:
-        found = [k for k in free if len(free) == 1 or _rises(layout, k)]
+def _is_dated(text: str) -> bool:
+    return is_date(text) and not is_length(text)
+
+
+def handle_parts(table: Table, columns: list[int]) -> Terms:
+    """An agent is busy for the talk, the holds and the work after the call."""
+    kinds = ("talk|talktime|att", "hold|holdtime", "wrap|wrapup|acw|after call")
+    parts = [[k for k in columns if has_word(table.names[k], words)] for words in kinds]
+    found = [k for part in parts for k in part]
+    whole = parts[0] and len(found) > 1 and all(len(part) < 2 for part in parts)
+    return tuple((1, k) for k in found) if whole and len(set(found)) == len(found) else ()
+
+
+def _lengths(table: Table, plan: Plan) -> list[int]:
+    others = [k for k in table.columns if k not in plan.time and not holds_moments(table, k)]
+    return [k for k in others if not any(table.cells(k)) or any(map(is_value, table.texts(k)))]
+
+
+def _by_name(table: Table, plan: Plan) -> Plan:
+    columns = _lengths(table, plan)
+    found = surest(table, columns, "durations")
+    plain = bool(found) and role_of(table.names[found[0]])[1] >= PLAIN
+    parts = handle_parts(table, [k for k in columns if not has_word(table.names[k], "count")])
+    if parts and (not plain or set(found) <= {k for _, k in parts}):
+        return replace(plan, terms=parts, guessed=True)
+    if len(found) > 1 and plain:
+        raise unclear(table, found, "durations", "duration_column")
     if len(found) != 1:
-        raise _unclear(layout, found or range(layout.width), "arrival times", "time_column")
-    return found[0]
+        return plan
+    waits = [k for k in surest(table, columns, "waits") if role_of(table.names[k])[1]]
+    rivals = [k for k in columns if k != found[0] and role_of(table.names[k])[0] == "durations"]
+    if waits and (rivals or has_word(table.names[found[0]], "total|response|latency")):
+        _warn_of_waiting(table, table.label(found[0]), waits[0], "`duration_column`")
+    return replace(plan, terms=((1, found[0]),), guessed=not plain)
 
 
-def named_duration_column(layout: Layout, name: str | None) -> int | None:
-    return _asked(layout, name, "duration_column") if name and name.lower() != "none" else None
+def _warn_of_waiting(table: Table, what: str, waits: int, remedy: str) -> None:
+    warn(
+        f"Durations were read from {what}. If they include the waiting in {table.label(waits)}, "
+        f"they are too long: set {remedy}."
+    )
 
 
-def likely_duration_column(layout: Layout, times: list[int]) -> int | None:
-    others = [k for k in range(layout.width) if k not in times]
-    valued = [k for k in others if not layout.texts(k) or any(map(is_value, layout.texts(k)))]
-    found = _surest(layout, valued, ("durations",))
-    if len(found) > 1:
-        raise _unclear(layout, found, "durations", "duration_column")
-    if not layout.header and len(others) == 1 and others[0] in _holding(layout, is_number):
+def _following(table: Table, first: int, role: str, taken: tuple[int, ...]) -> list[int]:
+    """The columns with that role whose times come after those of `first`."""
+    columns = [k for k in table.columns if k not in taken and not moments.holds_days(table, k)]
+    columns = [k for k in columns if holds_moments(table, k) == holds_moments(table, first)]
+    named_so = [k for k in columns if role_of(table.names[k])[0] == role][:8]
+    if role == "start":
+        return [k for k in named_so if not precedes(table, k, first) and table.holds(k, is_value)]
+    lags = {k: moments.lags(table, first, k) for k in named_so}
+    after = [k for k, lag in lags.items() if (lag > 0).sum() > 10 * (lag < 0).sum()]
+    return surest(table, after, role)
+
+
+def _by_ends(table: Table, plan: Plan, options: FitOptions) -> Plan:
+    """The plan with the columns in which service starts and ends, if there are such."""
+    arrival = plan.time[-1]
+    ends = [asked(table, options.end_column, "end_column")] if options.end_column else []
+    ends = ends or _following(table, arrival, "end", plan.time)
+    if len(ends) != 1:
+        if options.start_column:
+            raise refuse("`start_column` needs the column in which jobs end. Set `end_column`.")
+        return plan
+    starts = [asked(table, options.start_column, "start_column")] if options.start_column else []
+    starts = starts or _following(table, arrival, "start", (*plan.time, *ends))
+    given = bool(options.end_column or options.start_column)
+    if len(starts) > 1 and not given:
+        return plan
+    if len(starts) > 1:
+        raise unclear(table, starts, "start of service", "start_column")
+    start = with_day(table, starts[0]) if starts else plan.time
+    if start[-1] == ends[0]:
+        raise refuse(
+            f"Jobs cannot start and end in column {table.label(ends[0])}. Change `end_column`."
+        )
+    return replace(plan, terms=(), start=start, end=with_day(table, ends[0]), guessed=not given)
+
+
+def _shown_unit(table: Table, column: int, ends: Plan) -> Unit | None:
+    """The unit in which a column's numbers are the time from start to end."""
+    cells = moments.sample_cells(table, [column])
+    if not cells.texts or not holds_moments(table, ends.end[-1]):
+        return None
+    with suppress(BadRows):
+        mark = "comma" if any("," in text for text in cells.texts) else "point"
+        values = read_numbers(cells, mark, "")[0].floats()
+        lag = moments.lags(table, ends.start[-1], ends.end[-1])[cells.lines]
+        for unit, scale in SECONDS.items():
+            if np.mean(abs(values * float(scale) - lag) < 0.2 * lag) > 0.7:
+                return unit
+    return None
+
+
+def _last_resort(table: Table, plan: Plan) -> Plan:
+    others = [k for k in table.columns if k not in plan.time]
+    found = [k for k in _lengths(table, plan) if table.holds(k, is_length)]
+    if not any(table.names):
+        if len(others) != 1 or not table.holds(others[0], is_number):
+            return plan
         warn(
             f"The log has no header, so column {others[0] + 1} was read as the durations. If it is "
             "not, set `duration_column` to `none`."
         )
-        return others[0]
-    return found[0] if found else None
+        return replace(plan, terms=((1, others[0]),))
+    found = [k for k in found if role_of(table.names[k]) in (("instants", 1), (None, 0))]
+    found = [k for k in found if has_word(table.names[k], "time|ms|millis|secs?|seconds|minutes")]
+    found = [
+        k for k in found if not has_word(table.names[k], "id|zone|limit|timeout|count|per|of day")
+    ]
+    if len(found) != 1 or mostly_sorted(moments.sampled(table, found[0])):
+        return plan
+    warn(
+        f"Column {table.label(found[0])} was read as the durations. If it is not, set "
+        "`duration_column` to another column, or `none`."
+    )
+    return replace(plan, terms=((1, found[0]),), guessed=True)
 
 
-def read_cells(text: str, layout: Layout, columns: list[int]) -> list[Cells]:
-    """Those columns of every row. A header that comes again, as in joined files, is passed over."""
-    first, width = layout.sample[0].line, layout.width
-    header = layout.header.cells if layout.header else None
-    lines: list[int] = []
-    found: list[list[str]] = [[] for _ in columns]
-    for line, cells in rows(text, layout.delimiter):
-        if line < first or cells == header:
-            continue
-        if len(cells) > width and any(cells[width:]):
-            raise refuse(
-                f"Line {line} has {len(cells)} cells where {width} are expected: "
-                f"{quoted(layout.delimiter.join(cells))}. Quote cells that hold the delimiter."
-            )
-        lines.append(line)
-        for column, texts in zip(columns, found, strict=True):
-            texts.append(cells[column] if column < len(cells) else "")
-    read = zip(columns, found, strict=True)
-    return [_filled(Cells(layout.label(column), texts, lines)) for column, texts in read]
+def _with_durations(table: Table, plan: Plan, options: FitOptions, convention: Convention) -> Plan:
+    given = options.end_column or options.start_column
+    if not given and (terms := _usual_terms(table, convention)):
+        return replace(plan, terms=terms)
+    ends = _by_ends(table, plan, options)
+    found = plan if given else _by_name(table, plan)
+    if len(found.terms) == 1 and ends.end and not unit_of(table.names[found.terms[0][1]]):
+        return replace(found, unit=_shown_unit(table, found.terms[0][1], ends))
+    if found.terms or not ends.end:
+        return found if found.terms else _last_resort(table, plan)
+    waits = [k for k in surest(table, _lengths(table, plan), "waits") if role_of(table.names[k])[1]]
+    if waits and ends.start == plan.time and role_of(table.names[plan.time[-1]])[0] != "start":
+        _warn_of_waiting(
+            table, f"arrival to {table.label(ends.end[-1])}", waits[0], "`start_column`"
+        )
+    return ends
 
 
-def _filled(cells: Cells) -> Cells:
-    for row, text in enumerate(cells.texts):
-        if not text:
-            where = f"Line {cells.lines[row]} has nothing in column {cells.label}"
-            raise refuse(f"{where}. Fill it in, or remove the row.")
-        if len(text) > LONGEST_VALUE:
-            raise cells.fault(row, "is too long for a time or a duration. Mend the row.")
-    return cells
+def _stamped(table: Table, plan: Plan, options: FitOptions, convention: Convention) -> Stamped:
+    column, timed = plan.time[-1], bool(plan.terms)
+    if options.stamped == "completion" and not timed:
+        warn("`stamped` has no effect without a column of durations.")
+    if options.stamped or not timed:
+        return options.stamped if options.stamped and timed else "arrival"
+    ended = role_of(table.names[column]) == ("end", 2) or column in named(
+        table, convention.completions
+    )
+    return "completion" if ended else "arrival"
+
+
+def choose(table: Table, options: FitOptions, convention: Convention) -> Plan:
+    name = options.duration_column
+    terms = asked_terms(table, name, "duration_column") if name and name.lower() != "none" else ()
+    taken = [k for _, k in terms]
+    taken += [asked(table, options.end_column, "end_column")] if options.end_column else []
+    plan = Plan(with_day(table, _time(table, options, convention, taken)), terms=terms)
+    if set(plan.time) & set(taken):
+        raise refuse(
+            f"Column {table.label(plan.time[-1])} cannot hold both the times and the durations. "
+            f"Change `time_column` or `{'end' if options.end_column else 'duration'}_column`."
+        )
+    if not name:
+        plan = _with_durations(table, plan, options, convention)
+    elif options.start_column:
+        warn("`start_column` has no effect with `duration_column`.")
+    if not (name or plan.terms) and (options.duration_scale or options.duration_unit):
+        raise refuse("No column is named as durations are. Set `duration_column`.")
+    return replace(plan, stamped=_stamped(table, plan, options, convention))

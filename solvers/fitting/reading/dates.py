@@ -1,22 +1,42 @@
 """Dates and times of day, read to the nanosecond."""
 
 import re
+from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
 
-from solvers.fitting.reading.cells import LONGEST_VALUE, Cells
+import numpy as np
 
-NANOSECONDS = 10**9
-_DAY = 86400 * NANOSECONDS
+from solvers.fitting.reading.cells import LONGEST_VALUE, Cells, Mask
+from solvers.fitting.reading.exact import Exact, gathered
+from solvers.fitting.reading.shapes import Rows, Shape
+from solvers.specs.logs import DAY
+
+_FIRST_DAY = date(1970, 1, 1).toordinal()
 _FLAGS = re.ASCII | re.IGNORECASE
 _STAMP = re.compile(
     r"\[?(?:(?P<day>.{6,}?)(?:[T_:]|,? +))??"
-    r"(?P<hour>[01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)?"
-    r"(?:[ \xa0\u202f]?([AP])\.?M\.?)?"
-    r" ?(?:(?:UTC|GMT)?([-+](?:[01]\d|2[0-3])(?::?[0-5]\d)?))? ?(Z|[A-Z]{3,4})?\]?",
+    r"(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?"
+    r"(?:[ \xa0\u202f]?(?P<half>[AP])\.?M\.?)?"
+    r" ?(?:(?:UTC|GMT)?(?P<offset>[-+](?:[01]\d|2[0-3])(?::?[0-5]\d)?))?"
+    r" ?(?P<zone>Z|[A-Z]{3,4})?\]?",
     _FLAGS,
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", _FLAGS)
+_RESPELLINGS = [
+    (re.compile(pattern, _FLAGS), spelling)
+    for pattern, spelling in [
+        (r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", r"\1-\2-\3T\4:\5:\6"),
+        (
+            r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[-_ ]?([0-2]\d)([0-5]\d)([0-5]\d)(?!\d)",
+            r"\1-\2-\3T\4:\5:\6",
+        ),
+        (r"^\[?(?:[A-Z]{3} )?([A-Z]{3}) +(\d\d?) (\d\S+(?: [A-Z]+)?) (\d{4})\]?$", r"\2 \1 \4 \3"),
+        (r"(?<=[\dZ])\[[A-Z][\w/+-]+\]$", ""),
+    ]
+]
+"""Two forms without punctuation, that of C's `ctime`, and a zone's name after its offset."""
+_MIDNIGHT = re.compile(r"(?<=\d)[T ](0?0:00(:00(\.0+)?)?Z?|12:00(:00)? ?AM)$", _FLAGS)
+_PACKED_DAY = re.compile(r"((?:19|20)?\d\d)(\d\d)(\d\d)", _FLAGS)
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)", _FLAGS)
 _WEEKDAY = r"(?:[A-Z]{3,9},? )?"
 _NAMED = [
@@ -31,113 +51,162 @@ _NOT_A_DATE = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """`seconds` count from 1970, or from midnight if not `dated`. With `offsets` they are local.
+
+    `step` is the smallest part of a time that is written, in seconds. Times are `zoned` if they
+    give their offset from UTC.
+    """
+
+    seconds: Exact
+    offsets: Rows
+    dated: bool
+    step: float
+    zoned: bool
+
+
 def is_day(text: str) -> bool:
     """Whether this is a date with no time."""
     return any(pattern.fullmatch(text) for pattern in (_NUMERIC, *_NAMED))
 
 
+def without_midnight(text: str) -> str:
+    """A spreadsheet or a database gives a date alone the time 0:00."""
+    return _MIDNIGHT.sub("", text) if len(text) <= LONGEST_VALUE else text
+
+
+def is_packed_day(text: str) -> bool:
+    """Whether this could be a date such as 240313 or 20240313."""
+    return bool(_PACKED_DAY.fullmatch(text)) and any(day_of(text, o) for o in ("ymd", "dmy", "mdy"))
+
+
+def _respelled(text: str) -> str:
+    for pattern, spelling in _RESPELLINGS:
+        text = pattern.sub(spelling, text)
+    return text
+
+
 def _stamp(text: str) -> re.Match[str] | None:
-    if match := _STAMP.fullmatch(text):
-        return match
-    spelled = f"{text} 0:00" if is_day(text) else _COMPACT.sub(r"\1-\2-\3T\4:\5:\6", text)
-    return _STAMP.fullmatch(spelled)
+    if len(text) > LONGEST_VALUE:
+        return None
+    return _STAMP.fullmatch(text) or _STAMP.fullmatch(f"{text} 0:00" if is_day(text) else "")
 
 
 def is_clock(text: str) -> bool:
     """Whether this is a time of day with no date."""
-    match = _STAMP.fullmatch(text[:LONGEST_VALUE])
+    match = _stamp(text)
     return match is not None and not match["day"]
 
 
 def is_date(text: str) -> bool:
-    match = _stamp(text) if len(text) <= LONGEST_VALUE else None
+    match = _stamp(text) or _stamp(_respelled(text[: LONGEST_VALUE + 1]))
     return match is not None and (not match["day"] or is_day(match["day"]))
 
 
-def _ordinal(text: str, order: str) -> int | None:
-    """The number of a day, if it exists with its parts in that order."""
-    if match := _NUMERIC.fullmatch(text):
-        parts = dict(zip("ymd" if len(match[1]) == 4 else order, match.group(1, 3, 4), strict=True))
+def day_of(text: str, order: str) -> date | None:
+    """The day, if it exists with its parts in that order."""
+    if match := _NUMERIC.fullmatch(text) or _PACKED_DAY.fullmatch(text):
+        numbers = filter(str.isdigit, match.groups())
+        parts = dict(zip("ymd" if len(match[1]) == 4 else order, numbers, strict=True))
     elif match := _NAMED[0].fullmatch(text) or _NAMED[1].fullmatch(text):
         parts = match.groupdict()
     else:
         return None
     year, month = int(parts["y"]), parts["m"][:3].lower()
+    century = 0 if year >= 100 else 1900 if year >= 69 else 2000
     try:
         number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
-        return date(year + 2000 * (year < 100), number, int(parts["d"])).toordinal()
+        return date(year + century, number, int(parts["d"]))
     except ValueError:
         return None
 
 
-def _calendar(cells: Cells, first_rows: dict[str, int], order: str | None) -> dict[str, int]:
-    """The number of each day. The order matters only if it changes the days between dates."""
-    first = next(iter(first_rows))
-    orders = [order] if order else ["dmy"] if "." in first else ["dmy", "mdy"]
-    if not order and re.fullmatch(r"\d\d-\d\d-\d\d", first):
-        orders.append("ymd")
-    readings: dict[str, dict[str, int]] = {name: {} for name in orders}
-    for text, row in first_rows.items():
-        for name in list(readings):
-            if (number := _ordinal(text, name)) is None:
-                del readings[name]
-            else:
-                readings[name][text] = number
-        if not readings:
-            problem = "is no date in the order of the rest. Mend the row, or set `date_order`."
-            raise cells.fault(row, problem if is_day(text) else _NOT_A_DATE)
-    for text, row in first_rows.items():
-        if len({days[text] - days[first] for days in readings.values()}) > 1:
+def orders_of(first: str) -> list[str]:
+    if re.fullmatch(r"\d\d-\d\d-\d\d|\d{6}", first):
+        return ["dmy", "mdy", "ymd"]
+    return ["dmy"] if "." in first else ["dmy", "mdy"]
+
+
+def _calendar(cells: Cells, days: list[str], kinds: Rows, order: str | None) -> Rows:
+    """Each row's day from 1970. The order matters only if it changes the days between dates."""
+    readings = {}
+    for name in [order] if order else orders_of(days[kinds[0]]):
+        found = [day_of(text, name) for text in days]
+        readings[name] = np.array([day.toordinal() if day else 0 for day in found])[kinds]
+    good = max((numbers > 0 for numbers in readings.values()), key=np.count_nonzero)
+    problem = "is no date in the order of the rest. Mend the row, or set `date_order`."
+    cells.require(good, problem if is_day(days[kinds[good.argmin()]]) else _NOT_A_DATE)
+    readings = {name: numbers for name, numbers in readings.items() if numbers.all()}
+    first, *others = readings.values()
+    for other in others:
+        if (differs := other - other[0] != first - first[0]).any():
             choices = " or ".join(f"`{name}`" for name in readings)
+            problem = f"may have its day or its month first. Set `date_order` to {choices}."
+            raise cells.fault(int(differs.argmax()), problem)
+    return np.asarray(first - _FIRST_DAY)
+
+
+def _time_of_day(shape: Shape, match: re.Match[str]) -> tuple[Exact, Rows, Mask]:
+    """The seconds into the day, the clock's offset from UTC, and whether both are possible."""
+
+    def number(part: str) -> Rows:
+        start, end = match.span(part)
+        return shape.digits(start, min(end, start + 9, len(shape.text)))
+
+    hour, minute, second = number("hour"), number("minute"), number("second")
+    good = (hour < 24) & (minute < 60) & (second <= 60)
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] in "Pp")
+    offset = number("offset") * (100 if len(match["offset"] or "") == 3 else 1)
+    good &= (offset < 2400) & (offset % 100 < 60)
+    offset = (offset // 100 * 3600 + offset % 100 * 60) * (
+        -1 if "-" in (match["offset"] or "") else 1
+    )
+    fraction = Exact(number("fraction"), 10 ** min(len(match["fraction"] or ""), 9))
+    return Exact(3600 * hour + 60 * minute + second - offset) + fraction, offset, good
+
+
+def _clock(match: re.Match[str]) -> str:
+    zone = (match["zone"] or "").upper()
+    return "UTC" if match["offset"] or zone in ("Z", "UTC", "GMT") else zone
+
+
+def _require_one_clock(cells: Cells, stamps: list[tuple[Shape, re.Match[str]]]) -> None:
+    for shape, match in stamps:
+        if _clock(match) != _clock(stamps[0][1]):
             raise cells.fault(
-                row, f"may have its day or its month first. Set `date_order` to {choices}."
+                shape.rows[0],
+                f"does not give its time zone as {cells.noun.lower()} {cells.lines[0]} does. Give "
+                "every time an offset such as +01:00, or none.",
             )
-    return next(iter(readings.values()))
 
 
-def _offset(text: str) -> int:
-    minutes = 60 * int(text[1:3]) + (int(text[-2:]) if len(text) > 3 else 0)
-    return -60 * minutes if text[0] == "-" else 60 * minutes
+def _days(cells: Cells, stamps: list[tuple[Shape, re.Match[str]]]) -> tuple[list[str], Rows]:
+    """The different days as they are written, and which of them each row has."""
+    days: dict[str, int] = {}
+    kinds = np.zeros(len(cells.texts), np.int64)
+    for shape, match in stamps:
+        start, end = match.span("day")
+        _, firsts, which = np.unique(shape.digits(start, end), True, True)
+        texts = (cells.texts[row][start:end] for row in shape.rows[firsts])
+        kinds[shape.rows] = np.array([days.setdefault(text, len(days)) for text in texts])[which]
+    return list(days), kinds
 
 
-def _parts(match: re.Match[str]) -> tuple[str, int, str]:
-    """The day as written, the nanoseconds into it, and the clock that they are counted on."""
-    day, hour, minute, second, fraction, half, offset, zone = match.groups("")
-    hours = int(hour) % 12 + 12 * (half in "Pp") if half else int(hour)
-    seconds = 3600 * hours + 60 * int(minute) + int(second or 0)
-    if offset:
-        seconds -= _offset(offset)
-    clock = "UTC" if offset or zone.upper() in ("Z", "UTC", "GMT") else zone.upper()
-    return day, seconds * NANOSECONDS + int(fraction[:9].ljust(9, "0")), clock
-
-
-def read_dates(cells: Cells, order: str | None) -> list[int]:
-    """Nanoseconds from some origin."""
-    first_rows: dict[str, int] = {}
-    starts, times, first_clock = [], [], None
-    for row, text in enumerate(cells.texts):
-        if (match := _stamp(text)) is None:
-            raise cells.fault(row, _NOT_A_DATE)
-        day, time, clock = _parts(match)
-        if row and clock != first_clock:
-            raise cells.fault(
-                row,
-                f"does not give its time zone as line {cells.lines[0]} does. Give every time an "
-                "offset such as +01:00, or none.",
-            )
-        first_clock = clock
-        starts.append(first_rows.setdefault(day, row))
-        times.append(time)
-    if list(first_rows) == [""]:
-        return _within_a_day(cells, times)
-    days = {first_rows[text]: n for text, n in _calendar(cells, first_rows, order).items()}
-    return [days[start] * _DAY + time for start, time in zip(starts, times, strict=True)]
-
-
-def _within_a_day(cells: Cells, times: list[int]) -> list[int]:
-    if all(text.count(":") == 1 for text in cells.texts):
-        raise cells.fault(0, "may be hours and minutes or minutes and seconds. Write h:mm:ss.")
-    for row, (before, after) in enumerate(pairwise(times), 1):
-        if before - after > _DAY // 2:
-            raise cells.fault(row, "may be on the next day. Add the date to each time.")
-    return times
+def read_dates(cells: Cells, order: str | None) -> Dates:
+    if any(_respelled(text[:LONGEST_VALUE]) != text[:LONGEST_VALUE] for text in cells.texts[:99]):
+        cells = replace(cells, texts=list(map(_respelled, cells.texts)))
+    stamps = [(shape, match) for shape in cells.shapes if (match := _stamp(shape.text))]
+    count = len(cells.texts)
+    good, offsets, parts = np.zeros(count, bool), np.zeros(count, np.int64), []
+    for shape, match in stamps:
+        seconds, offsets[shape.rows], good[shape.rows] = _time_of_day(shape, match)
+        parts.append((shape.rows, seconds))
+    cells.require(good, _NOT_A_DATE)
+    times, (days, kinds) = gathered(parts, count), _days(cells, stamps)
+    if dated := days != [""]:
+        times += Exact(_calendar(cells, days, kinds, order) * DAY)
+    _require_one_clock(cells, stamps)
+    step = min(1 if m["second"] else 60 if ":" in shape.text else DAY for shape, m in stamps)
+    return Dates(times, offsets, dated, step / times.per, _clock(stamps[0][1]) == "UTC")

@@ -3,25 +3,39 @@
 import re
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import islice
 
 from solvers.errors import InvalidRequest
 from solvers.fitting.reading.cells import refuse
 from solvers.fitting.reading.dates import is_date
-from solvers.fitting.reading.names import key, role_of
-from solvers.fitting.reading.numbers import is_number
-from solvers.fitting.reading.text import WHOLE_LINE, Row, rows
+from solvers.fitting.reading.names import counts_calls, key, role_of
+from solvers.fitting.reading.numbers import is_length
+from solvers.fitting.reading.table import SAMPLE_ROWS, Row, Table
+from solvers.fitting.reading.text import WHOLE_LINE, pick, rows
 from solvers.specs.logs import FitOptions, quoted
 
-_DELIMITERS = ("\t", ";", ",", "|", WHOLE_LINE, " ")
-_SAMPLE_ROWS = 200
+_DELIMITERS = {
+    "\t": "tab-separated text",
+    ";": "CSV with semicolons",
+    ",": "CSV",
+    "|": "bar-separated text",
+    WHOLE_LINE: "one column of text",
+    " ": "space-separated text",
+}
+_COMMENTS = re.compile(r"(?:(?:[ \t]*(?:#|%|//|;[ \t]|;(?=\n)).*)?\n)*+")
+_LAST_COMMENTS = 20
+"""A header that is written as a comment stands among so many last lines of the preamble."""
+_WANTED = (
+    "A log has a row for each job, with a time such as 2024-03-01 14:05:09 or 12.5. A forecast has "
+    "a row for each interval, as 09:00,120."
+)
 _SAMPLE_CHARACTERS = 2**18
 
 
 def is_value(text: str) -> bool:
-    return is_number(text) or is_date(text)
+    return is_length(text) or is_date(text)
 
 
 @dataclass(frozen=True)
@@ -37,16 +51,6 @@ class Layout:
     def width(self) -> int:
         return len(self.header.cells) if self.header else _usual_width(self.sample)
 
-    def name(self, column: int) -> str:
-        return self.header.cells[column] if self.header else ""
-
-    def label(self, column: int) -> str:
-        return quoted(self.name(column)) if self.name(column) else str(column + 1)
-
-    def texts(self, column: int) -> list[str]:
-        """The sample's cells in a column, without the empty ones."""
-        return [text for row in self.sample for text in row.cells[column : column + 1] if text]
-
     @cached_property
     def merit(self) -> tuple[bool, bool, float]:
         """Whether the rows hold values, whether the header is known, and the share of values."""
@@ -61,7 +65,10 @@ def _usual_width(sample: list[Row]) -> int:
 
 def _known_names(row: Row, options: FitOptions) -> int:
     asked = {key(name) for name in (options.time_column, options.duration_column) if name}
-    return sum(key(text) in asked or role_of(text)[0] is not None for text in row.cells)
+    return sum(
+        key(text) in asked or role_of(text)[0] is not None or counts_calls(text) > 0
+        for text in row.cells
+    )
 
 
 def _is_data(row: Row, width: int) -> bool:
@@ -71,24 +78,39 @@ def _is_data(row: Row, width: int) -> bool:
     return is_value(filled[0]) or (full and any(map(is_value, filled)))
 
 
-def _layout(delimiter: str, sample: list[Row], options: FitOptions) -> Layout | None:
-    width = _usual_width(sample)
+def _without_marker(row: Row, width: int) -> Row:
+    """A header such as `# time duration`, whose first cell names no column."""
+    marked = len(row.cells) == width + 1 and row.cells[0] in ("#", "%", "//", ";")
+    return Row(row.line, row.cells[1:]) if marked else row
+
+
+def _layout(delimiter: str, sample: list[Row], comments: int, options: FitOptions) -> Layout | None:
+    """The first `comments` lines are no data, though one may be the header."""
+    width = _usual_width([row for row in sample if row.line > comments] or sample)
+    sample = [_without_marker(row, width) if row.line <= comments else row for row in sample]
     if width == 1 and delimiter != WHOLE_LINE:
         return None
-    data = [_is_data(row, width) for row in sample]
+    data = [row.line > comments and _is_data(row, width) for row in sample]
     if not any(data):
         return None
-    starts = (k for k, row in enumerate(sample) if is_value(next(filter(None, row.cells))))
+    starts = (
+        k for k, row in enumerate(sample) if data[k] and is_value(next(filter(None, row.cells)))
+    )
     top = next(starts, len(sample))
     above = [k for k in range(top) if not data[k] and any(data[k:]) and sum(data[:k]) <= 3]
     wide = [k for k in above if _may_head(sample[k], sample[data.index(True, k)], width)]
     known = {k: _known_names(sample[k], options) for k in wide}
     if any(known.values()):
         place = max(reversed(wide), key=known.__getitem__)
-        return Layout(delimiter, sample[place], True, sample[place + 1 :])
+        below = [row for row in sample[place + 1 :] if row.line > comments and not _is_rule(row)]
+        return Layout(delimiter, sample[place], True, below) if below else None
     first = data.index(True)
     header = next((sample[k] for k in reversed(wide) if k < first), None)
     return Layout(delimiter, header, False, sample[first:])
+
+
+def _is_rule(row: Row) -> bool:
+    return bool(re.fullmatch(r"[-=+:]{3,}", "".join(row.cells)))
 
 
 def _may_head(row: Row, first: Row, width: int) -> bool:
@@ -101,7 +123,7 @@ def _sample(head: str, delimiter: str) -> list[Row]:
     """The first rows, as far as they can be read."""
     found: list[Row] = []
     with suppress(InvalidRequest):
-        for row in islice(rows(head, delimiter), _SAMPLE_ROWS):
+        for row in islice(rows(head, delimiter), SAMPLE_ROWS):
             found.append(row)
     return found
 
@@ -121,13 +143,24 @@ def _one_column_or_two(split: Layout, whole: Layout, options: FitOptions) -> Lay
     )
 
 
-def find_layout(text: str, options: FitOptions) -> Layout:
-    head = text[:_SAMPLE_CHARACTERS]
+def _head(text: str) -> tuple[str, int]:
+    """The start of the text with a long preamble blanked, and the number of lines in that."""
+    end = match.end() if (match := _COMMENTS.match(text)) else 0
+    if not text[end : end + _SAMPLE_CHARACTERS].strip().count("\n"):
+        end = 0
+    lines = text[:end].split("\n")
+    kept = "\n" * len(lines[:-_LAST_COMMENTS]) + "\n".join(lines[-_LAST_COMMENTS:])
+    return kept + text[end : end + _SAMPLE_CHARACTERS], len(lines) - 1
+
+
+def _find_layout(text: str, options: FitOptions) -> Layout:
+    head, comments = _head(text)
     declared = re.match(r'"?sep=([\t;,|])"?\n', head, re.IGNORECASE)
     found = {
         delimiter: layout
         for delimiter in ([declared[1], WHOLE_LINE] if declared else _DELIMITERS)
-        if (sample := _sample(head, delimiter)) and (layout := _layout(delimiter, sample, options))
+        if (sample := _sample(head, delimiter))
+        and (layout := _layout(delimiter, sample, comments, options))
     }
     if not found:
         raise _nothing_to_read(head)
@@ -138,12 +171,28 @@ def find_layout(text: str, options: FitOptions) -> Layout:
     return best
 
 
+def delimited(text: str, options: FitOptions) -> Table:
+    layout = _find_layout(text, options)
+    delimiter, header, first = layout.delimiter, layout.header, layout.sample[0].line
+    names = header.cells if header else [""] * layout.width
+    body = text.split("\n", first - 1)[-1]
+    table = Table(
+        _DELIMITERS[delimiter],
+        names,
+        [row.cells for row in layout.sample if row.cells != names],
+        partial(pick, body, delimiter, names, line=first),
+        semicolons=delimiter == ";",
+        grid=lambda: list(rows(text, delimiter)),
+    )
+    if header and not layout.named:
+        doubt = f"Line {header.line}, {quoted(', '.join(names))}, was read as the header."
+        return replace(table, doubt=doubt)
+    return table
+
+
 def _nothing_to_read(head: str) -> InvalidRequest:
     sample = _sample(head, WHOLE_LINE)
     if not sample:
-        return refuse("The log is empty. Send one row for each job, with its arrival time.")
+        return refuse(f"The file is empty. {_WANTED}")
     line, (text,) = sample[min(1, len(sample) - 1)]
-    return refuse(
-        f"No row holds a time or a number: line {line} is {quoted(text)}. Send CSV or plain text "
-        "with one row for each job, and times such as 2024-03-01 14:05:09 or 12.5."
-    )
+    return refuse(f"No row holds a time or a number: line {line} is {quoted(text)}. {_WANTED}")

@@ -1,22 +1,24 @@
 """A log's jobs, in order of arrival."""
 
-import decimal
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solvers.context import reserve, warn
-from solvers.fitting.reading import columns, seconds
-from solvers.fitting.reading.cells import Cells, refuse
-from solvers.fitting.reading.dates import is_date
-from solvers.fitting.reading.layout import Layout, find_layout
-from solvers.fitting.reading.names import role_of
-from solvers.fitting.reading.numbers import decimal_mark, shown_mark
-from solvers.fitting.reading.seconds import Seconds
-from solvers.fitting.reading.text import decode
-from solvers.specs.logs import DAY, Columns, FitOptions, quoted
+from solvers.context import running, warn
+from solvers.errors import InvalidRequest
+from solvers.fitting.reading import stretches, ticks
+from solvers.fitting.reading.cells import refuse
+from solvers.fitting.reading.columns import Plan, choose
+from solvers.fitting.reading.conventions import convention_of
+from solvers.fitting.reading.exact import Exact, Seconds
+from solvers.fitting.reading.formats import open_table
+from solvers.fitting.reading.intervals import refuse_forecast
+from solvers.fitting.reading.rows import Selection, select
+from solvers.fitting.reading.shapes import Rows
+from solvers.fitting.reading.summary import described
+from solvers.fitting.reading.values import FEWEST_JOBS, Reader, Values
+from solvers.specs.logs import DAY, Columns, FitOptions
 
-_FEWEST_JOBS = 3
 _SHORTEST_MEAN = 1e-15
 
 
@@ -52,95 +54,127 @@ class Log:
 
 
 def read_log(data: bytes, options: FitOptions) -> Log:
-    lines = max(data.count(b"\n"), data.count(b"\r"))
-    reserve(len(data) + 70 * lines, "Reading the log", "Send a shorter stretch of it.")
-    text = decode(data)
-    layout = find_layout(text, options)
-    when, length = _chosen_columns(layout, options)
-    cells = columns.read_cells(text, layout, when if length is None else [*when, length])
-    if (count := len(cells[0].texts)) < _FEWEST_JOBS:
-        advice = " With curl, use `--data-binary`: `-d` drops line breaks." * (not lines)
-        raise refuse(f"A fit needs at least {_FEWEST_JOBS} rows, and the log has {count}.{advice}")
-    times, lengths = _joined(cells[: len(when)]), None if length is None else cells[-1]
-    with decimal.localcontext(decimal.Context(prec=40)):
-        instants = _instants(times, layout.name(when[-1]), lengths, layout, options)
-        durations = None
-        if lengths and length is not None:
-            mark = _mark(lengths, times, layout, options)
-            durations = seconds.durations(lengths, layout.name(length), mark, options)
-    _require_extent(instants, durations)
-    read = Columns(
-        format="text",
-        summary=f"Arrivals are in column {times.label}.",
-        names=[layout.name(k) or str(k + 1) for k in range(layout.width)],
-        rows=count,
-        time_column=layout.name(when[-1]) or str(when[-1] + 1),
-        duration_column=None if length is None else layout.name(length) or str(length + 1),
-    )
-    return replace(_in_order(instants, durations, times), columns=read)
+    """The jobs in a file of any format that docs/logs.md lists. Doubts are warnings of the run."""
+    try:
+        table = open_table(data, options)
+        if not options.times:
+            refuse_forecast(table, bool(options.duration_column or options.end_column))
+        convention = convention_of(table)
+        reader = Reader(table, choose(table, options, convention), options, convention)
+        if table.doubt:
+            warn(table.doubt)
+        reader, rows, values = _read(reader)
+    except InvalidRequest as refusal:
+        if data.isascii() and data[:1] not in b"[{" and not (b"\n" in data or b"\r" in data):
+            raise refuse(
+                f"{refusal.detail} With curl, use `--data-binary`: `-d` drops line breaks."
+            ) from None
+        raise
+    if options.skip_bad_rows and not rows.skipped:
+        warn("`skip_bad_rows` had no effect: every row could be read.")
+    if options.sheet and not table.wrapping:
+        warn("`sheet` has no effect: the file is no workbook or archive.")
+    log, tick = _jobs(reader, rows, values)
+    return replace(log, columns=described(reader, rows, values, tick))
 
 
-def _chosen_columns(layout: Layout, options: FitOptions) -> tuple[list[int], int | None]:
-    length = columns.named_duration_column(layout, options.duration_column)
-    when = columns.time_columns(layout, options.time_column, length)
-    if length in when:
+def _read(reader: Reader) -> tuple[Reader, Selection, Values]:
+    plan, options = reader.plan, reader.options
+    try:
+        with running() as warnings:
+            timed = bool(plan.terms or plan.end)
+            rows = select(
+                reader.table,
+                plan.columns,
+                options.where,
+                options.skip_bad_rows,
+                reader.convention,
+                timed,
+            )
+            values = rows.read(reader, options.skip_bad_rows)
+            if values.durations is not None and values.durations.mean() < _SHORTEST_MEAN:
+                raise refuse(
+                    "Every duration is zero. Set `duration_column` to another column, or `none`."
+                )
+    except InvalidRequest as refusal:
+        if not plan.guessed or _wants_durations(reader):
+            raise
+        found = _read(replace(reader, plan=Plan(plan.time)))
+        warn(f"The arrivals were read alone, since the durations could not be. {refusal.detail}")
+        return found
+    for warning in warnings:
+        warn(warning)
+    return reader, rows, values
+
+
+def _wants_durations(reader: Reader) -> bool:
+    options = reader.options
+    asked = (options.max_wait, options.max_response, options.duration_unit, options.duration_scale)
+    return any(option is not None for option in asked)
+
+
+def _in_order(instants: Seconds) -> Rows:
+    rows = np.arange(len(instants))
+    if (np.diff(instants) <= 0).all():
+        rows = rows[::-1]
+    return rows[np.argsort(instants[rows], kind="stable")]
+
+
+def _jobs(reader: Reader, rows: Selection, values: Values) -> tuple[Log, float | None]:
+    """The log, and the tick within which its times were spread."""
+    times, durations, options = values.times, values.durations, reader.options
+    instants = times.seconds.from_least().floats()
+    _require_extent(instants)
+    order = _in_order(instants)
+    if tick := ticks.rounding(instants, durations, times.step, options.equal_times):
+        instants[order] = ticks.spread(instants[order], tick)
+    if durations is not None and reader.plan.stamped == "completion":
+        instants = np.round(instants - durations, 9)
+        order = _in_order(instants)
+    stamps = instants + Exact(times.seconds.counts.min(keepdims=True), times.seconds.per).floats()
+    to_wall = reader.table.origin if times.to_wall is None else times.to_wall
+    wall = None if to_wall is None else stamps + to_wall
+    times = replace(times, dated=times.dated or reader.table.origin is not None)
+    keep = stretches.within(stamps, wall, times, options)
+    if not keep.all():
+        _require_jobs(int(keep.sum()), stamps if wall is None else wall, times.dated)
+        rows.left_out["fell outside the times asked for"] = int((~keep).sum())
+        order = order[keep[order]]
+    joins, day = np.empty(0), DAY
+    if options.window and wall is not None:
+        instants[order], joins = stretches.closed_up(wall[order], options.window)
+        order, day = order[np.argsort(instants[order], kind="stable")], options.window[1]
+    first = instants[order[0]]
+    instants = instants[order] - first
+    _require_extent(instants)
+    _warn_of_hole(instants, rows.lines[order], reader.table.noun)
+    lengths, clock = (None if found is None else found[order] for found in (durations, wall))
+    return Log(instants, lengths, None, clock, joins - first, day), tick
+
+
+def _require_jobs(count: int, times: Seconds, dated: bool) -> None:
+    if count < FEWEST_JOBS:
+        ends = (times.min(), times.max())
+        first, last = (stretches.spelled(end) if dated else f"{end:g} s" for end in ends)
         raise refuse(
-            f"Column {layout.label(when[-1])} cannot hold both the times and the durations. Change "
-            "`time_column` or `duration_column`."
+            f"Only {count} of the jobs arrive in the times asked for. The log runs from {first} to "
+            f"{last}: change `since`, `until` or `hours`."
         )
-    if not options.duration_column:
-        length = columns.likely_duration_column(layout, when)
-        if length is None and (options.duration_scale or options.duration_unit):
-            raise refuse("No column is named as durations are. Set `duration_column`.")
-    if layout.header and not layout.named:
-        line, names = layout.header
-        warn(f"Line {line}, {quoted(', '.join(names))}, was read as the header.")
-    return when, length
 
 
-def _joined(parts: list[Cells]) -> Cells:
-    if len(parts) == 1:
-        return parts[0]
-    days, clocks = parts
-    texts = list(map(" ".join, zip(days.texts, clocks.texts, strict=True)))
-    return Cells(f"{days.label} with {clocks.label}", texts, days.lines)
-
-
-def _mark(cells: Cells, other: Cells | None, layout: Layout, options: FitOptions) -> str:
-    if mark := options.decimal or shown_mark(cells):
-        return mark
-    return decimal_mark(cells, shown_mark(other) if other else None, layout.delimiter == ";")
-
-
-def _instants(
-    times: Cells, name: str, other: Cells | None, layout: Layout, options: FitOptions
-) -> Seconds:
-    first = times.texts[:99]
-    if (options.times or role_of(name)[0]) != "gaps" and 2 * sum(map(is_date, first)) > len(first):
-        return seconds.dated_instants(times, options)
-    return seconds.numbered_instants(times, name, _mark(times, other, layout, options), options)
-
-
-def _require_extent(instants: Seconds, durations: Seconds | None) -> None:
+def _require_extent(instants: Seconds) -> None:
     if instants.max() < _SHORTEST_MEAN * len(instants):
         raise refuse(
             "Every job arrives at the same time. Set `time_column` to another column, or `times` "
             "to `gaps` if these are gaps."
         )
-    if durations is not None and durations.mean() < _SHORTEST_MEAN:
-        raise refuse("Every duration is zero. Set `duration_column` to another column, or `none`.")
 
 
-def _in_order(instants: Seconds, durations: Seconds | None, times: Cells) -> Log:
-    rows = np.arange(len(instants))
-    if (np.diff(instants) <= 0).all():
-        rows = rows[::-1]
-    order = rows[np.argsort(instants[rows], kind="stable")]
-    gaps = np.diff(instants[order])
+def _warn_of_hole(instants: Seconds, lines: Rows, noun: str) -> None:
+    gaps = np.diff(instants)
     if len(gaps) >= 30 and gaps.max() > 0.5 * gaps.sum():
-        before, after = (times.lines[row] for row in order[gaps.argmax() :][:2])
+        before, after = lines[gaps.argmax() :][:2]
         warn(
-            f"One gap, between lines {before} and {after}, is over half of the log's span. If a "
-            "time is wrong or the log has a hole, the rate is too low."
+            f"One gap, between {noun.lower()}s {before} and {after}, is over half of the log's "
+            "span. If a time is wrong or the log has a hole, the rate is too low."
         )
-    return Log(instants[order], None if durations is None else durations[order])

@@ -1,43 +1,94 @@
 """What the name of a column says about it."""
 
 import re
+from functools import lru_cache
 from typing import Literal
 
 from solvers.specs.logs import UNITS, Unit
 
-Role = Literal["instants", "gaps", "durations"]
+Role = Literal["instants", "start", "end", "gaps", "durations", "waits"]
 
+ARRIVAL = 4
+"""From this sureness on, a name says that its times are arrivals."""
+PLAIN = 3
+"""From this sureness on, a name says that its values are durations. Below it they are a guess."""
+
+_WORK = "(service|processing|execution|handling|handle|response)"
+_START = "(start|started|starttime|begin|began|pickup|pick up|answer|answered|dispatched)"
+_STAMP = "(timestamps?|datetime|ts|epoch)"
 _CLUES: list[tuple[Role | None, int, str]] = [
-    (None, 0, "id|count|bytes|size|tokens|code|status|zone|end|ended|finish|finished|completed"),
-    (None, 0, "completion|departure|wait|waiting|queue"),
+    (None, 0, "id|count|bytes|size|tokens|code|status|zone|version|port|limit|timeout"),
+    (None, 0, "(content|response|request|body) length|service (level|type|class|number|rate)"),
+    ("durations", 2, "end to end"),
+    ("end", 2, "end|ended|endtime|finish|finished|completed|completion"),
+    ("end", 1, "departure"),
+    ("waits", 1, "wait|waiting|waited|queue"),
     ("gaps", 2, "gaps?|interarrivals?|inter|iat"),
-    ("durations", 2, "durations?|dur|service|servicetime"),
-    ("durations", 1, "latency|elapsed|response|responsetime|processing|runtime|took|taken"),
-    ("durations", 1, "handle|handling|execution"),
+    ("start", 1, f"{_WORK} {_START}(?!.*duration)|^{_START} (of )?{_WORK}(?!.*duration)"),
+    ("durations", 4, "durations?|dur|service|servicetime"),
+    ("durations", 3, "latency|elapsed|response|responsetime|processing|runtime|took|taken"),
+    ("durations", 3, "handle|handling|execution"),
     ("gaps", 1, "delta|interval|between"),
-    ("instants", 3, "arrivals?|arrived|arrivaltime"),
-    ("instants", 2, "timestamps?|datetime|ts|epoch|received|created|submitted"),
-    ("instants", 1, "times?|t|date|start|started|starttime|when"),
+    ("instants", 5, "arrivals?|arrived|arrivaltime"),
+    ("instants", 4, "submit|submitted|submission|submittime|enqueued?|queued"),
+    (
+        "end",
+        1,
+        "dropoff|drop off|stop|stopped|stoptime|closed|resolved|done|hangup|disconnect(ed)?",
+    ),
+    ("start", 2, f"{_START}.* {_STAMP}|{_STAMP} {_START}"),
+    ("instants", 2, f"{_STAMP}|received|created"),
+    ("start", 1, _START),
+    ("durations", 2, "exec|run time|wall ?(time|clock)|stay|talk|talktime|aht|billsec|ser time"),
+    ("durations", 2, "holding|handletime|(call|session|trip|job) (length|seconds|minutes)"),
+    ("durations", 2, "(duration|latency|elapsed)(ms|us|ns|secs?|seconds|millis)"),
+    ("waits", 0, "hold|ring|idle|think|delay|connect|cpu|wrap|wrapup|acw|ivr|ttfb|ttft|age|q"),
+    ("instants", 1, "times?|t|date|when|create|creation|opened|requested"),
 ]
-"""The first entry with a word of the name decides; the number says how sure that is."""
+"""The first entry found among the name's words decides; the number says how sure that is."""
+
+_CALLS = [
+    (0, "id|time|aht|duration|length|rate|percent|pct|level|agents?|staff|fte|per|avg|average"),
+    (1, "answered|handled|abandon(ed|s)?|actuals?|last|previous|prior"),
+    (3, "offered|forecast(ed)?|fcst|expected|predicted|projected|nco"),
+    (2, "calls?|volumes?|vol|contacts|arrivals|requests|chats|tickets|emails|interactions|demand"),
+    (2, "count|jobs|orders|customers|visits|transactions|inbound|incoming|received|hits"),
+    (2, "anrufe|appels|llamadas|chiamate|chamadas|oproepen|gesprekken|samtal|volumen"),
+]
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower())
+@lru_cache(maxsize=4096)
+def _spaced(name: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def has_word(name: str, words: str) -> bool:
+    """Whether a pattern matches whole words of a name, however those are joined."""
+    return bool(re.search(rf"\b(?:{words})\b", _spaced(name[:200])))
 
 
 def role_of(name: str) -> tuple[Role | None, int]:
-    words = _words(name)
-    for role, sureness, clues in _CLUES:
-        if any(re.fullmatch(clues, word) for word in words):
-            return role, sureness
-    return None, 0
+    return next(((r, sure) for r, sure, clues in _CLUES if has_word(name, clues)), (None, 0))
+
+
+def counts_calls(name: str) -> int:
+    """How surely a column counts the arrivals of each interval; 0 if it does not."""
+    if "%" in name:
+        return 0
+    name = re.sub(
+        r"(?i)(?<![a-z])per[ _](interval|period|half[- _]hour|hour|\d+ ?min\w*)", "", name
+    )
+    return next((sure for sure, clues in _CALLS if has_word(name, clues)), 0)
 
 
 def unit_of(name: str) -> Unit | None:
-    """The unit that ends a name such as `latency_ms` or `Duration (s)`."""
-    words = _words(name)
-    return UNITS.get(words[-1]) if words else None
+    """The unit in a name such as `latency_ms`, `Duration (s)` or `minutes_taken`."""
+    words = _spaced(name[:200]).split()
+    if not words:
+        return None
+    last = re.sub("^(duration|latency|elapsed)", "", words[-1])
+    spelled = (UNITS.get(word) for word in words if word.endswith("s") and word not in ("s", "us"))
+    return UNITS.get(last) or next(filter(None, spelled), None)
 
 
 def key(name: str) -> str:

@@ -1,0 +1,1 @@
+"""Forecasts as people save them: from bytes to a table of intervals."""

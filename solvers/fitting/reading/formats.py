@@ -1,0 +1,166 @@
+"""Which format a file has, by its contents, and the formats that declare their own columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import compress, islice
+
+import numpy as np
+
+from solvers.fitting.reading import sheets
+from solvers.fitting.reading.cells import refuse
+from solvers.fitting.reading.dates import is_date
+from solvers.fitting.reading.layout import delimited
+from solvers.fitting.reading.lines import access_log
+from solvers.fitting.reading.packed import ZIP, unpack
+from solvers.fitting.reading.records import is_json, json_table
+from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
+from solvers.fitting.reading.text import decode, pick
+from solvers.specs.logs import FitOptions, quoted
+
+_HEAD = 2**18
+_FIELDS = re.compile(r'\n"?#Fields:(.*)', re.IGNORECASE)
+_RULER = re.compile(r"(.+)\n( *-+(?: +-+)+) *\n")
+_SWF = re.findall(
+    r"\w+",
+    "job submit_time wait_time run_time processors cpu_time memory requested_processors "
+    "requested_time requested_memory status user group executable queue partition preceding_job "
+    "think_time",
+)
+_JMETER = re.findall(
+    r"\w+", "timeStamp elapsed label responseCode responseMessage threadName dataType success"
+)
+
+
+def open_table(data: bytes, options: FitOptions) -> Table:
+    data, wrapping = unpack(data, options.sheet)
+    if data.startswith(ZIP):
+        name, text = sheets.workbook(data, options.sheet)
+        table = replace(_from_text(text, options), format="a sheet", noun="Row")
+        wrapping = [f"{quoted(name)} of an xlsx workbook", *wrapping]
+    elif data.startswith(b"PAR1"):
+        table = sheets.parquet(data)
+    else:
+        table = _from_text(decode(data), options)
+    return replace(table, wrapping=wrapping)
+
+
+def _from_text(text: str, options: FitOptions) -> Table:
+    if is_json(text):
+        return json_table(text)
+    if re.match(r"\s*<(\?xml|!doctype|html|testResults)", text, re.IGNORECASE):
+        raise refuse("The file is XML or HTML. Save it as CSV, with one row for each job.")
+    found = _w3c(text) or _swf(text) or _ruled(text) or access_log(text)
+    return found or _jmeter(delimited(text, options))
+
+
+def _first_rows(text: str, delimiter: str, width: int) -> list[list[str]]:
+    head = "\n".join(text[:_HEAD].split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
+    columns = pick(head, delimiter, [""] * width, range(width)).columns
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _w3c(text: str) -> Table | None:
+    """The extended log format. Each `#Fields` directive names the columns until the next."""
+    if not _FIELDS.search("\n" + text[:_HEAD]):
+        return None
+    before, *parts = _FIELDS.split("\n" + text)
+    blocks, line = [], before.count("\n") + 1
+    for directive, body in zip(parts[::2], parts[1::2], strict=True):
+        fields, body = re.findall(r'[^\s,;"]+', directive), re.sub(r'\n"?#.*', "\n", body)
+        if fields and (first := re.search(r"\S.*", body)):
+            delimiter = next((d for d in "\t,;" if first[0].count(d) >= len(fields) - 1), " ")
+            blocks.append((fields, body, delimiter, line))
+        line += body.count("\n") + 1
+    if not blocks:
+        return None
+    if stray := re.search(r'^[^#"\s].*\d\d:\d\d:\d\d ', before, re.MULTILINE):
+        line = before.count("\n", 0, stray.start())
+        raise refuse(f"Line {line} comes before any `#Fields` directive. Move that to the top.")
+    names = list(dict.fromkeys(name for fields, *_ in blocks for name in fields))
+
+    def picked(columns: Sequence[int], length: int | None = None) -> Picked:
+        found = [
+            _block([names[k] for k in columns], fields, body[:length], delimiter, line)
+            for fields, body, delimiter, line in blocks[: length and SAMPLE_ROWS]
+        ]
+        texts = [[cell for part in found for cell in part.columns[k]] for k in range(len(columns))]
+        broken = {line: why for part in found for line, why in part.broken.items()}
+        return Picked(np.concatenate([part.lines for part in found]), texts, broken)
+
+    sample = islice(zip(*picked(range(len(names)), 2**15).columns, strict=True), SAMPLE_ROWS)
+    return Table("a W3C log", names, list(map(list, sample)), picked)
+
+
+def _block(wanted: list[str], fields: list[str], body: str, delimiter: str, line: int) -> Picked:
+    present = [name for name in wanted if name in fields] or fields[:1]
+    found = pick(body, delimiter, fields, list(map(fields.index, present)), line)
+    columns, nothing = dict(zip(present, found.columns, strict=True)), [""] * len(found.lines)
+    return found._replace(columns=[columns.get(name, nothing) for name in wanted])
+
+
+def _swf(text: str) -> Table | None:
+    """The Standard Workload Format: eighteen numbers for each job, under comments after `;`."""
+    first = re.search(r"^[ \t]*[^;#\s].*", text, re.MULTILINE)
+    cells = re.split(r"[\s,;]+", first[0].strip()) if first else []
+    if not first or len(cells) != len(_SWF) or not all(re.fullmatch(r"-?[\d.]+", c) for c in cells):
+        return None
+    preamble = text[: first.start()]
+    if "-1" not in cells and ";" not in preamble:
+        return None
+    delimiter = next((mark for mark in ",;" if mark in first[0]), " ")
+    line, body = preamble.count("\n") + 1, re.sub(r"\n[ \t]*;.*", "\n", text[first.start() :])
+    stated = dict(re.findall(r"(UnixStartTime|TimeZone): *(-?[0-9]{1,12})\b", preamble))
+    return Table(
+        "the Standard Workload Format",
+        _SWF,
+        _first_rows(body, delimiter, len(_SWF)),
+        partial(pick, body, delimiter, _SWF, line=line),
+        origin=sum(map(int, stated.values())) if "UnixStartTime" in stated else None,
+    )
+
+
+def _ruled(text: str) -> Table | None:
+    """Columns of fixed widths, which a line of dashes under the header marks."""
+    ruler = re.search(f"^{_RULER.pattern}", text[:_HEAD], re.MULTILINE)
+    if not ruler or text.count("\n", 0, ruler.start()) > 20:
+        return None
+    starts = [match.start() for match in re.finditer("-+", ruler[2])]
+    spans = list(map(slice, [0, *starts[1:]], [*starts[1:], None]))
+    if any(ruler[1][start - 1 : start].strip() for start in starts[1:]):
+        return None
+    first, lines = text.count("\n", 0, ruler.end()) + 1, text[ruler.end() :].split("\n")
+    passed = {"", ruler[1].strip(), ruler[2].strip()}
+
+    def picked(columns: Sequence[int]) -> Picked:
+        keep = [line.strip() not in passed for line in lines]
+        kept = list(compress(lines, keep))
+        found = [[line[spans[k]].strip() for line in kept] for k in columns]
+        numbers, broken = np.flatnonzero(keep) + first, {}
+        for start in {starts[j] for k in columns for j in (k, k + 1) if 0 < j < len(starts)}:
+            for row in (k for k, line in enumerate(kept) if line[start - 1 : start].strip()):
+                broken[int(numbers[row])] = (
+                    f"Line {numbers[row]} does not keep to the columns that the dashes mark. "
+                    "Mend that line, or save the log as CSV."
+                )
+        return Picked(numbers, found, broken)
+
+    sample = [
+        [line[span].strip() for span in spans] for line in lines[:SAMPLE_ROWS] if line.strip()
+    ]
+    return Table("fixed-width text", [ruler[1][span].strip() for span in spans], sample, picked)
+
+
+def _jmeter(table: Table) -> Table:
+    """Name the columns of JMeter's results that were saved without a header."""
+    if any(table.names) or len(table.names) < len(_JMETER):
+        return table
+    if (
+        table.holds(0, lambda text: is_date(text) or (len(text) == 13 and text.isdigit()))
+        and table.holds(1, str.isdigit)
+        and table.holds(5, lambda text: bool(re.search(r"\d-\d+$", text)))
+        and table.holds(7, lambda text: text.lower() in ("true", "false"))
+    ):
+        return replace(table, names=_JMETER + table.names[len(_JMETER) :])
+    return table
