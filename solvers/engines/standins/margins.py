@@ -17,7 +17,7 @@ from solvers.simulation.estimates import FLOOR, Figure
 
 _FACTOR = 2.0
 """Times the sum of the distances to the neighbours."""
-_SHARED = 0.003
+_SHARED = 0.001
 """The relative error, in each probability and each wait, that no neighbour may show."""
 _RARE = 1e-6
 """And the absolute one, in probability and in mean service times."""
@@ -75,7 +75,8 @@ def _shared(
         "/throughput": (lost + gone) * values["/throughput"],
         "/utilization": (lost + gone) * values["/utilization"],
     }
-    found |= {p: chance(1.0 - v) for p, v in values.items() if "/cdf/" in p or "_level/" in p}
+    timed = {p: v for p, v in values.items() if "/cdf/" in p or "_level/" in p}
+    found |= {pointer: chance(min(1.0 - v, 2.0 * v)) for pointer, v in timed.items()}
     waiting = 2.0 * chance(values["/wait_probability"]) / max(values["/wait_probability"], _RARE)
     for name, law, own in _delays(measures, listing):
         mean = (measures.wait if name == "response" else law).mean or 0.0
