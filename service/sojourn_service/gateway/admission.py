@@ -19,8 +19,10 @@ from sojourn_workers.problems import out_of_memory, out_of_time, problem
 from sojourn_workers.settings import Settings
 from sojourn_workers.store import Work
 from solvers.analyses.dispatch import expected_seconds, plan
+from solvers.fitting.reading.forecasts.forecast import read_forecast
 from solvers.specs.canonical import SOLVER_VERSION, request_id
 from solvers.specs.documents import read_json
+from solvers.specs.forecasts import ForecastOptions
 from solvers.specs.request import read_request
 
 _SMALL_BYTES = 2**21
@@ -46,6 +48,10 @@ def _admit(body: bytes, settings: Settings) -> Iterator[Admitted]:
 def planned(body: bytes, settings: Settings) -> Iterator[bytes]:
     request = read_request(read_json(body, settings.max_nesting))
     yield plan(request, settings.limits).model_dump_json().encode()
+
+
+def forecast_in(options: ForecastOptions, body: bytes, settings: Settings) -> Iterator[bytes]:
+    yield read_forecast(body, options, settings.limits).model_dump_json().encode()
 
 
 def id_of_bytes(work: Work) -> str:

@@ -16,6 +16,7 @@ from sojourn_service.gateway.replies import PROBLEM_TYPE
 from sojourn_service.gateway.schemas import Example, Health, Job, Readiness
 from sojourn_workers.problems import problem
 from solvers import Request
+from solvers.specs.forecasts import Forecast
 from solvers.specs.results import Plan
 
 Document = dict[str, Any]
@@ -67,6 +68,11 @@ def _ref(name: str) -> Document:
 def _json(description: str, schema: Document, example: Any = None) -> Document:
     content = {"schema": schema} | ({} if example is None else {"example": example})
     return {"description": description, "content": {"application/json": content}}
+
+
+def _file(description: str) -> Document:
+    schema = {"type": "string", "format": "binary", "description": description}
+    return {"application/octet-stream": {"schema": schema}}
 
 
 def _problems(statuses: tuple[int, ...]) -> Document:
@@ -125,15 +131,7 @@ def _operations() -> dict[str, tuple[Document | None, Document, tuple[int, ...]]
         if e["name"] != "relay_node"
     }
     request = {"application/json": {"schema": _ref("Request"), "examples": named}}
-    log = {
-        "application/octet-stream": {
-            "schema": {
-                "type": "string",
-                "format": "binary",
-                "description": "A log as CSV or plain text.",
-            }
-        }
-    }
+    log = _file("A log: delimited text, an access log, JSON, xlsx or Parquet, plain or packed.")
     job = _json("The job.", _ref("Job"), _finished_example())
     table = job | {"content": job["content"] | {"text/csv": _TEXT}}
     place = {"Location": {"description": "Where to read the job.", **_TEXT}}
@@ -150,6 +148,11 @@ def _operations() -> dict[str, tuple[Document | None, Document, tuple[int, ...]]
             (*_POSTED, 504),
         ),
         "fit": (log, {"200": _json("The job.", _ref("Job")), "202": pending}, _WAITED),
+        "read_forecast": (
+            _file("A table with a row for each interval: CSV, pasted text or xlsx."),
+            {"200": _json("What was read.", _ref("Forecast"))},
+            (*_POSTED, 504),
+        ),
         "list_examples": (
             None,
             {"200": _json("The examples.", {"type": "array", "items": _ref("Example")})},
@@ -199,7 +202,7 @@ def describe(app: FastAPI) -> Document:
                 operation["requestBody"] = {"required": True, "content": body}
             if path.startswith("/v1"):
                 operation["security"] = [{}, {"ApiKey": []}]
-    models = (Request, Job, Plan, Example, Health, Readiness)
+    models = (Request, Job, Plan, Forecast, Example, Health, Readiness)
     _, schemas = models_json_schema(
         [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
     )

@@ -13,15 +13,17 @@ from redis import RedisError
 from starlette.requests import ClientDisconnect
 
 from sojourn_service.examples import examples
-from sojourn_service.gateway.admission import Admitted, id_of_bytes, planned
+from sojourn_service.gateway.admission import Admitted, forecast_in, id_of_bytes, planned
 from sojourn_service.gateway.answers import Answers, not_a_sweep
 from sojourn_service.gateway.guard import CALLER_HEADER
 from sojourn_service.gateway.jobs import Accepted, Gateway, found
+from sojourn_service.gateway.readers import Steps
 from sojourn_service.gateway.replies import Refusal, json_reply
 from sojourn_workers.layout import LONG
 from sojourn_workers.problems import problem
 from sojourn_workers.store import Work
 from solvers import FitOptions, InvalidRequest
+from solvers.specs.forecasts import ForecastOptions
 
 T = TypeVar("T")
 
@@ -64,6 +66,15 @@ async def _while_wanted(request: Request, work: Awaitable[T]) -> T:
     finally:
         working.cancel()
         leaving.cancel()
+
+
+def _refuse_form(request: Request, what: str) -> None:
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise InvalidRequest(
+            f"Send the {what} itself as the body, as `curl --data-binary @FILE` does, not as a "
+            "form.",
+            "",
+        )
 
 
 def add_job_routes(app: FastAPI, gateway: Gateway) -> None:
@@ -119,24 +130,29 @@ def add_job_routes(app: FastAPI, gateway: Gateway) -> None:
         withdraw = partial(jobs.withdraw, caller=request["caller"])
         return answers.job(job_id, await found(job_id, withdraw))
 
+    async def at_once(request: Request, steps: Steps) -> Response:
+        async def reply(body: bytes) -> Response:
+            return json_reply(await _while_wanted(request, admission.complete(steps, body)))
+
+        return await uploads.handle(request, reply)
+
     @app.post("/v1/validate", tags=["solving"])
     async def validate(request: Request) -> Response:
         """Check a request, and give its size, load and method. Nothing is queued."""
+        return await at_once(request, planned)
 
-        async def plan(body: bytes) -> Response:
-            return json_reply(await _while_wanted(request, admission.complete(planned, body)))
-
-        return await uploads.handle(request, plan)
+    @app.post("/v1/forecast", tags=["solving"])
+    async def read_forecast(
+        request: Request, options: Annotated[ForecastOptions, Query()]
+    ) -> Response:
+        """Read a table of calls for each interval, as people save it. Nothing is queued."""
+        _refuse_form(request, "forecast")
+        return await at_once(request, partial(forecast_in, options))
 
     @app.post("/v1/fit", tags=["solving"])
     async def fit(request: Request, query: Annotated[FitQuery, Query()]) -> Response:
         """Turn a log into `arrivals` and `service`, and check them against its replay."""
-        if request.headers.get("content-type", "").startswith("multipart/"):
-            raise InvalidRequest(
-                "Send the log itself as the body, as `curl --data-binary @FILE` does, not as a "
-                "form.",
-                "",
-            )
+        _refuse_form(request, "log")
         options = query.model_dump_json(exclude={"wait"}, exclude_defaults=True)
 
         async def accept_log(body: bytes) -> Accepted:

@@ -1,11 +1,7 @@
 """From a file to the intervals of a forecast."""
 
-import os
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,48 +21,13 @@ from solvers.fitting.reading.rows import Selection, condition_of, meeting
 from solvers.fitting.reading.summary import UNIT_NAMES, format_of, sum_of
 from solvers.fitting.reading.table import Table
 from solvers.specs.forecasts import Forecast, ForecastInterval, ForecastOptions
-from solvers.specs.logs import FitOptions, Unit, checked
+from solvers.specs.logs import FitOptions, Unit
 
 _TOTAL = "(sub|grand)?totals?|sum|summe|gesamt|totaal|totale|overall|average|avg|mean|peak|max|min"
 
 
-def read_forecast(
-    data: bytes | str | os.PathLike[str],
-    options: ForecastOptions | Mapping[str, Any] | None = None,
-    *,
-    limits: Limits | None = None,
-) -> Forecast:
-    """Read a table of calls for each interval, as people save it.
-
-    Parameters
-    ----------
-    data
-        A file's path or its bytes, or pasted text of more than one line: CSV, tab-separated text
-        or xlsx, under any usual heading.
-    options
-        Those of `ForecastOptions`, for a table that leaves a doubt.
-    limits
-        Its `memory_mb` bounds what a packed file may unpack to.
-
-    Returns
-    -------
-    Forecast
-        Each interval's label, length, calls and handle time, in seconds, and what was read.
-
-    Raises
-    ------
-    InvalidRequest
-        If the table cannot be read, or can be read in two ways. The message names the option.
-
-    Examples
-    --------
-    >>> read_forecast("Time,Calls,AHT\\n9:00,120,3:00\\n9:30,150,3:20").intervals[1].handle_time
-    200.0
-    """
-    asked = checked(ForecastOptions, options)
-    if isinstance(data, str) and "\n" in data:
-        data = data.encode("utf-8", "replace")
-    data = data if isinstance(data, bytes) else Path(data).read_bytes()
+def read_forecast(data: bytes, asked: ForecastOptions, limits: Limits | None = None) -> Forecast:
+    """Raises `InvalidRequest` if the table cannot be read, or can be read in two ways."""
     hints = FitOptions(sheet=asked.sheet, decimal=asked.decimal)
     with running(limits) as warnings:
         table = laid_out(open_table(data, hints))
