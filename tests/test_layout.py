@@ -10,7 +10,7 @@ from tests.stacks import ROOT
 
 PACKAGES = ("solvers", "sojourn", "workers/sojourn_workers", "service/sojourn_service")
 LAYERS = [
-    ("solvers.errors", "solvers.context", "solvers.tolerances"),
+    ("solvers.errors", "solvers.context", "solvers.tolerances", "solvers.compiled"),
     ("solvers.linalg", "solvers.specs"),
     ("solvers.chains", "solvers.processes"),
     ("solvers.results",),

@@ -4,13 +4,25 @@ from dataclasses import dataclass
 from typing import Self
 
 from solvers.engines.engine import Engine, Query
+from solvers.processes.arrivals import Arrivals
 from solvers.queues.queue import QueueModel
+from solvers.queues.station.correlated import CorrelatedStation
+from solvers.queues.station.steady import SteadyStation
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import QueueAnswer
-from solvers.simulation.facility import facility_of
+from solvers.simulation.facility import Facility, JobClass, facility_of
 from solvers.simulation.steady import steady_state
 
 _USUAL_TOLERANCE = 0.05
+
+
+def _correlated(station: CorrelatedStation) -> Facility:
+    return Facility(
+        (JobClass(station.arrivals, station.service),),
+        capacity=station.capacity,
+        blocks=station.blocks,
+        completions=Arrivals(station.service.moves, (station.done,)),
+    )
 
 
 @dataclass(frozen=True)
@@ -19,12 +31,14 @@ class Simulation(Engine):
     exact = False
     methods = ("simulation",)
 
-    queue: QueueModel
+    facility: Facility
     query: Query
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
-        return cls(model, query) if isinstance(model, QueueModel) else None
+        if isinstance(model, SteadyStation) and isinstance(model.station, CorrelatedStation):
+            return cls(_correlated(model.station), query)
+        return cls(facility_of(model), query) if isinstance(model, QueueModel) else None
 
     @property
     def _tolerance(self) -> float:
@@ -33,9 +47,9 @@ class Simulation(Engine):
     def extent(self) -> Extent:
         """There is no chain. Most runs take a small part of their budget."""
         seconds = 2.0 * min(max(_USUAL_TOLERANCE / self._tolerance, 1.0) ** 2, 40.0)
-        return Extent(1, 1, self.queue.capacity is not None, seconds)
+        return Extent(1, 1, self.facility.capacity is not None, seconds)
 
     def solve(self) -> QueueAnswer:
         listings, seed = [self.query.listing], self.query.seed
-        outcome = steady_state(facility_of(self.queue), listings, self._tolerance, seed)
+        outcome = steady_state(self.facility, listings, self._tolerance, seed)
         return QueueAnswer(outcome.report, outcome.classes[0])

@@ -1,7 +1,7 @@
 """From batches to the measures of a class or an interval, with their margins."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -81,7 +81,7 @@ class Estimate:
     """Of the jobs of these `groups`, whose mean service is `service`.
 
     `clump` and `spell` are the `clump` and `wait` of `Scales`. If the jobs cannot be lost, or
-    cannot give up, that is certain.
+    cannot give up, that has no margin, and neither have the `certain` delays.
     """
 
     sample: Sample
@@ -92,6 +92,7 @@ class Estimate:
     spell: float
     loses: bool
     abandons: bool
+    certain: tuple[str, ...] = ()
 
     @cached_property
     def sums(self) -> Array:
@@ -157,7 +158,7 @@ class Estimate:
         waited = self.accepted - (self.wait.within(0.0) if self.wait else 0.0)
         return {
             "loss_probability": self.share(self.sums[:, LOST, 0], self.offered, self.loses),
-            "wait_probability": self.share(waited, self.accepted),
+            "wait_probability": self.share(waited, self.accepted, "wait" not in self.certain),
             "abandon_probability": self.share(self.sums[:, GONE, 0], self.accepted, self.abandons),
         }
 
@@ -213,7 +214,9 @@ class Estimate:
             yield Figure(f"/service_level/{k}", *self.share(started, self.offered), FLOOR)
         for name in ("wait", "response", "served_wait"):
             if listing.wants(f"/{name}"):
-                yield from self._delay_figures(name, listing.within(f"/{name}"))
+                certain = name in self.certain
+                for figure in self._delay_figures(name, listing.within(f"/{name}")):
+                    yield replace(figure, margin=0.0) if certain else figure
 
 
 class _Never(DelayLaw):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from solvers.linalg.matrices import Array, Matrix
-from solvers.processes.phase_type import Law
+from solvers.processes.arrivals import Arrivals
+from solvers.processes.phase_type import Law, PhaseType
 from solvers.processes.streams import Stream
 from solvers.queues.queue import QueueModel
 
@@ -35,6 +36,9 @@ class Facility:
 
     Under `preemptive`, the latest job of the lowest class in service is interrupted, and resumes
     before the others of its class. Patience runs out only before a job's first start.
+
+    `completions` is a MAP whose gaps are the services, in the order in which they start. It takes
+    one class on one server without patience, whose `service` is then the law of a typical gap.
     """
 
     classes: tuple[JobClass, ...]
@@ -45,12 +49,23 @@ class Facility:
     blocks: bool = False
     replicas: int = 1
     routing: Literal["random", "round_robin", "least_busy"] = "random"
+    completions: Arrivals | None = None
+
+    @property
+    def slotted(self) -> bool:
+        """Whether time is in slots. An arrival then still finds the job that leaves in its slot."""
+        return any(isinstance(j.service, PhaseType) and j.service.discrete for j in self.classes)
 
     @property
     def plain(self) -> bool:
         """Whether it is one line whose jobs are all served in turn."""
-        alone = len(self.classes) == self.replicas == 1
+        alone = len(self.classes) == self.replicas == 1 and not self.slotted
         return alone and self.capacity is None and self.classes[0].patience is None
+
+    @property
+    def lineless(self) -> bool:
+        """Whether no job can ever wait."""
+        return self.capacity == self.servers
 
 
 def facility_of(queue: QueueModel) -> Facility:

@@ -146,6 +146,7 @@ class GeneralMachine(Machine):
         clock["kinds"], clock["blocks"] = len(facility.classes), facility.blocks
         clock["routing"] = _ROUTINGS.get(facility.routing, layout.LEAST_BUSY)
         clock["discipline"] = _DISCIPLINES[facility.discipline]
+        clock["in_turn"], clock["slotted"] = facility.completions is not None, facility.slotted
         clock["steady"] = np.isinf(clock["ends"])
         self._closed, self._aged = Sparse(np.zeros(0, np.int64), np.zeros(0)), 0
         self.renew(random)
@@ -205,7 +206,7 @@ class GeneralMachine(Machine):
         if self._aged > len(self._state.jobs):
             self._rewind()
         state, clock, backlog = self._state, self._clock, np.empty(len(block.gap))
-        clock["cursor"] = clock["exits"] = clock["closings"] = 0
+        clock["cursor"] = clock["exits"] = clock["closings"] = clock["skipped"] = 0
         advance(state, block, backlog, cycles)
         self._aged += clock["cursor"]
         if count := clock["closings"]:

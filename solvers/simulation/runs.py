@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from solvers.linalg.matrices import Array
-from solvers.simulation.kernels.layout import Jobs
+from solvers.simulation.kernels.layout import LOST, Exits, Jobs
 from solvers.simulation.machines import UNLIMITED, GeneralMachine, Machine
 from solvers.simulation.source import BLOCK, CHOICES, Source, generator
 from solvers.simulation.tally import Batch, Tally
@@ -44,6 +44,7 @@ class Run:
             _Controls(source) if controlled else None,
         )
         self._rest: Jobs | None = None
+        self._services, self._unused = source.services(seed), np.zeros(0)
 
     def reseed(self, seed: Sequence[int], block: int = BLOCK) -> None:
         """Go on with other random numbers, from a random instant of the streams."""
@@ -51,11 +52,21 @@ class Run:
         if isinstance(self._machine, GeneralMachine):
             self._machine.renew(generator(seed, CHOICES))
 
+    def _serve(self, block: Jobs, cycles: int) -> tuple[Exits, Array]:
+        if not self._source.completions:
+            return self._machine.run(block, cycles)
+        while len(self._unused) < len(block.gap):
+            self._unused = np.append(self._unused, next(self._services))
+        block = block._replace(service=self._unused[: len(block.gap)])
+        exits, backlog = self._machine.run(block, cycles)
+        self._unused = self._unused[len(backlog) - np.count_nonzero(exits.fate == LOST) :]
+        return exits, backlog
+
     def _step(self, jobs: int, cycles: int) -> None:
         if self._rest is None or not len(self._rest.gap):
             self._rest = next(self._blocks)
         block = self._rest.between(0, jobs)
-        exits, backlog = self._machine.run(block, cycles)
+        exits, backlog = self._serve(block, cycles)
         self.tally.add(exits)
         if self._controls:
             self._controls.add(block, backlog, self.tally.controls)
@@ -63,10 +74,13 @@ class Run:
         self.tally.jobs += len(backlog)
         self.jobs += len(backlog)
 
-    def batch(self, jobs: int) -> Batch:
-        """Of so many more arrivals."""
+    def extend(self, jobs: int) -> None:
+        """Run until the open batch has so many arrivals."""
         while self.tally.jobs < jobs:
             self._step(jobs - self.tally.jobs, 1)
+
+    def batch(self, jobs: int) -> Batch:
+        self.extend(jobs)
         return self.tally.cut(*self._machine.cut())
 
     def days(self, count: int) -> Batch:

@@ -51,6 +51,10 @@ def scales(source: Source, servers: int, pace: float = 1.0, speed: float = 1.0) 
     service, pooled = work / rate, servers * copies
     variance = sum(part.variance for part in source.parts) * pace / speed**2
     variance += float(rates @ [job.service.variance for job in classes]) / speed**2
+    phased = [(part, pace) for part in source.parts]
+    if source.completions:
+        variance = max(variance, work * source.completions.variance)
+        phased.append((source.completions, min(work, 1.0)))
     # Separate lines relax as one of them does, and a random split adds a variance of its own.
     lines = 1 if facility.routing == "least_busy" else copies
     noise = lines * (variance + (lines > 1) * rate * service**2)
@@ -65,15 +69,16 @@ def scales(source: Source, servers: int, pace: float = 1.0, speed: float = 1.0) 
         line = max(line, min(*tails, room / work, inf) * (work > pooled))
     elif patience:
         line = _line_time(staying - pooled, noise, room) + min(line, 10.0 * patience)
-    memory = max(part.memory for part in source.parts) / pace
+    memory = max(part.memory / share for part, share in phased)
     residual = float(rates @ (means**2 * [1.0 + job.service.scv for job in classes])) / (2 * work)
     filling = max(_outlasting(job.service, 0.01 / sqrt(work + 1.0)) for job in classes) / speed
-    spare = max(abs(pooled - work), sqrt(noise / service) * (room < inf or patience > 0), 1e-9)
+    swing = sqrt(max(noise / service, 0.1 * work)) * (room < inf or patience > 0 or not noise)
+    spare = max(abs(pooled - work), swing, 1e-9)
     wait = max(variance, rate * service**2) * lines / (spare * max(pooled, work))
     return Scales(
         relaxation=max(line, memory, residual),
         warm_up=8.0 * max(line, memory) + filling,
-        cycle=max(part.cycle for part in source.parts) / pace,
+        cycle=max(part.cycle / share for part, share in phased),
         clump=max(variance / (rate * service**2), 1.0) * max(1.0, max(pooled, work) / spare) ** 2,
         wait=wait,
     )

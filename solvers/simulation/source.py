@@ -19,7 +19,7 @@ from solvers.simulation.facility import Facility
 from solvers.simulation.kernels.layout import Jobs
 
 BLOCK = 2**15
-GAPS, SERVICES, PATIENCE, CHOICES = range(4)
+GAPS, SERVICES, PATIENCE, CHOICES, COMPLETIONS = range(5)
 
 
 def generator(seed: Sequence[int], *purpose: int) -> Generator:
@@ -101,6 +101,11 @@ class Source:
         return np.asarray(np.sum(rates, axis=0))
 
     @cached_property
+    def completions(self) -> Part | None:
+        process = self.facility.completions
+        return _part(process, 0, 1.0 / process.rate) if process else None
+
+    @cached_property
     def _services(self) -> list[Sampler | None]:
         return [sampler(job.service) for job in self.facility.classes]
 
@@ -119,6 +124,13 @@ class Source:
             if law
         )
         return float((gaps + laws) / self.rates.sum()) + 0.4 * (len(self.parts) > 1)
+
+    def services(self, seed: Sequence[int]) -> Iterator[Array]:
+        """Those of `completions`, which replace the services in `blocks`."""
+        steps = (
+            self.completions.steps(generator(seed, COMPLETIONS), BLOCK) if self.completions else ()
+        )
+        return (step.gap for step in steps)
 
     def _steps(self, seed: Sequence[int], count: int) -> Iterator[Steps]:
         shares = [part.rates.sum() / self.rates.sum() for part in self.parts]

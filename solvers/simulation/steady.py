@@ -9,7 +9,9 @@ import numpy as np
 
 from solvers.chains.solution import Report
 from solvers.context import warn
+from solvers.processes.curves import duration_curve
 from solvers.processes.delays import spread
+from solvers.processes.phase_durations import as_duration
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.simulation.draws import Renewed
@@ -21,7 +23,7 @@ from solvers.simulation.machines import UNLIMITED, GeneralMachine, Machine, Plai
 from solvers.simulation.margins import Regression, uncontrolled
 from solvers.simulation.runs import Run
 from solvers.simulation.scales import scales
-from solvers.simulation.source import CHOICES, Source, generator
+from solvers.simulation.source import BLOCK, CHOICES, Source, generator
 from solvers.simulation.stopping import Plan, budget, collect, conclude, judged, tally_for, tie_of
 from solvers.simulation.tally import Batch
 
@@ -59,16 +61,23 @@ class _Study:
         self._locked = sum(beats) > 1
 
     def _batch(self, jobs: int) -> Batch:
-        if self._locked:  # Constant gaps keep their offsets for ever, so each batch draws new ones.
-            self._run.reseed([self._seed, self._run.jobs])
-        return self._run.batch(jobs=jobs)
+        """Constant gaps keep their offsets for ever, so new ones are drawn now and then."""
+        stretch = max(_LEAST_BATCH, ceil(32.0 * self._rate * self._scales.relaxation))
+        for goal in range(stretch, jobs + stretch, stretch) if self._locked else ():
+            self._run.reseed([self._seed, self._run.jobs], min(stretch, BLOCK))
+            self._run.extend(min(goal, jobs))
+        return self._run.batch(jobs)
 
     def _fit(self, batches: Sequence[Batch]) -> tuple[Regression, bool]:
         """The regression, and whether the run's draws agree with their laws."""
         controls = np.array([batch.controls for batch in batches])
+        service = max(job.service.mean for job in self._facility.classes)
+        rounding = 1e-12 * batches[0].jobs * service ** np.array([1, 1, 2])
         fit, plain = Regression(controls), controls[:, :3]
         constant = np.ptp(plain, axis=0) <= 1e-9 * np.abs(plain[0])
-        if fit.strain > _MOST_STRAIN or (constant & (plain[0] != 0)).any():
+        if (np.abs(plain) <= rounding).all():  # Nothing is left to chance.
+            return uncontrolled(len(batches)), True
+        if fit.strain > _MOST_STRAIN or (constant & (np.abs(plain[0]) > rounding)).any():
             return uncontrolled(len(batches)), False
         return fit, True
 
@@ -76,6 +85,10 @@ class _Study:
         sample, facility, found = Sample(self._run.tally, batches), self._facility, self._scales
         batched = any(part.sizes.max() > 1 for part in self._source.parts)
         loses = facility.capacity is not None and (batched or not facility.blocks)
+        # Without a line the response is the service, whose law is known.
+        has_curve = not (facility.slotted or facility.completions)
+        certain = ("wait", "served_wait", "response")[: 2 + has_curve]
+        certain *= facility.lineless
         return [
             Estimate(
                 sample,
@@ -85,7 +98,8 @@ class _Study:
                 max(found.clump * self._source.rates[kind] / self._rate, 1.0),
                 found.wait,
                 loses,
-                job.patience is not None,
+                job.patience is not None and not facility.lineless,
+                certain,
             )
             for kind, job in enumerate(facility.classes)
         ]
@@ -126,7 +140,8 @@ class _Study:
 
     def _measures(self, kind: int, estimate: Estimate, figures: Sequence[Figure]) -> Measures:
         law, response = self._facility.classes[kind].service, estimate.response
-        if response and estimate.wait and self._facility.discipline != "preemptive":
+        independent = self._facility.discipline != "preemptive" and not self._facility.completions
+        if response and estimate.wait and independent:
             # A job's service is independent of its wait, and its moments are known.
             jobs, waited, _ = estimate.fit.weights @ estimate.sums[:, SERVED]
             wait, total = estimate.wait, estimate.fit.weights @ estimate.accepted
@@ -136,6 +151,8 @@ class _Study:
         throughput, utilization = self._flows(kind, estimate)
         fields = estimate.fields()
         fields |= {name: partial(estimate.count, which) for name, which in _COUNTS.items()}
+        if "response" in estimate.certain:
+            fields["response"] = lambda: duration_curve(as_duration(law))
         return Measures(
             throughput=throughput.value,
             utilization=utilization.value,

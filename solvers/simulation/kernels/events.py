@@ -46,12 +46,14 @@ def _arrive(s: State, block: Jobs, backlog: Array) -> int:
     interval, chosen, kind = s.intervals[clock.interval], route(s), block.kind[k]
     replica, index = s.replicas[chosen], chosen * clock.kinds + kind
     clock.batch += block.leads[k]
-    if clock.steady and s.lines[index].batch != clock.batch:
-        s.lines[index].batch = clock.batch
-        s.levels[s.lines[index].present, kind, AT_ARRIVAL] += 1.0
+    line = s.lines[index]
+    if clock.steady and line.batch != clock.batch:
+        line.batch, just_left = clock.batch, clock.slotted * (line.since == clock.now)
+        s.levels[line.present + just_left, kind, AT_ARRIVAL] += 1.0
     backlog[k] = replica.present - interval.servers + 1
     if replica.present >= interval.capacity:
         report(s, group_now(s, kind), LOST, 0.0, 0.0, 0.0)
+        clock.skipped += clock.in_turn
         return chosen
     job = join(s, index, block, k)
     if clock.discipline == PREEMPTIVE and replica.serving >= interval.servers:

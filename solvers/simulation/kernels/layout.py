@@ -63,9 +63,10 @@ INTERVAL = _record("length pace speed", "servers capacity group")
 CLOCK = _record(
     "now next owed ends tie",
     "cursor interval cycles free timers exits closings serial batch turn routing_seed leaving_seed "
-    "kinds routing discipline blocks steady most_timers",
+    "kinds routing discipline blocks steady most_timers in_turn skipped slotted",
 )
-"""`owed` is what is left of the next gap, and `next` its end. Events within `tie` coincide."""
+"""`owed` is what is left of the next gap, and `next` its end. Events within `tie` coincide.
+If services go `in_turn`, a lost job leaves its own to the next, and `skipped` counts those."""
 
 
 class State(NamedTuple):

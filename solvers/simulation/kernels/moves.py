@@ -49,7 +49,8 @@ def join(s: State, index: int, block: Jobs, k: int) -> int:
     job = s.jobs[new]
     clock.free = job.after
     clock.serial += 1
-    job.since, job.work, job.patience = clock.now, block.service[k], block.patience[k]
+    job.since, job.patience = clock.now, block.patience[k]
+    job.work = block.service[k - clock.skipped]
     job.wait, job.span, job.state, job.serial = 0.0, 0.0, WAITING, clock.serial
     job.line, job.group = index, group_now(s, line.kind)
     job.before, job.after = s.jobs[index].before, index
