@@ -3,6 +3,7 @@
 import json
 
 from sojourn.results.charts import Panel
+from sojourn.results.decision import decision_blocks
 from sojourn.results.fields import describe
 from sojourn.results.layout import Block, Table
 from sojourn.results.shown import Result
@@ -15,14 +16,18 @@ class FitResult(Result, fit.FitResult):
     def _blocks(self) -> list[Block]:
         laws = self.model_dump(include={"arrivals", "service"})
         parts = ",\n".join(f'"{name}": {json.dumps(law)}' for name, law in laws.items() if law)
-        names = [name.replace("_", " ") for name in fit.Check.model_fields]
-        header = ["predicted" if name == "predicted mean wait" else name for name in names]
+        header = [
+            "predicted" if name.startswith("predicted") else name.replace("_", " ")
+            for name in fit.Check.model_fields
+        ]
+        shown = (*laws, "columns", "observed", "check", "durations", "decision")
         return [
             parts,
             Table(list(self.observed)),
             self.columns.summary if self.columns else "",
             Table([list(vars(check).values()) for check in self.check], header),
-            *describe(self, self._margins, without=(*laws, "columns", "observed", "check")),
+            *(decision_blocks(self.decision) if self.decision else []),
+            *describe(self, self._margins, without=shown),
         ]
 
     def _table(self) -> Table:

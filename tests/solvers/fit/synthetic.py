@@ -80,11 +80,15 @@ def as_csv(instants, durations):
     return ("time,duration\n" + "".join(rows)).encode()
 
 
-def looped_wait(instants, durations, servers):
-    """The mean wait, with each job given to the server that is free first."""
+def looped_waits(instants, durations, servers):
+    """The waits, with each job given to the server that is free first."""
     free, waits = [0.0] * servers, []
     for instant, duration in zip(instants, durations, strict=True):
         server = free.index(min(free))
         waits.append(max(free[server] - instant, 0.0))
         free[server] = instant + waits[-1] + duration
-    return sum(waits) / len(waits)
+    return np.array(waits)
+
+
+def looped_wait(instants, durations, servers):
+    return looped_waits(instants, durations, servers).mean()
