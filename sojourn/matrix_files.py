@@ -16,6 +16,7 @@ from solvers.specs.logs import quoted
 SUFFIXES = (".npz", ".mat")
 _BLOCKS = ("down", "local", "up")
 _BOUNDARY = tuple(f"boundary_{name}" for name in _BLOCKS)
+_AS_REPEATING = ("boundary_down", "boundary_up")
 _MOST_DENSE = 100_000_000
 
 
@@ -81,6 +82,8 @@ def read_blocks(path: str | PathLike[str], names: Mapping[str, str]) -> dict[str
     blocks = {}
     for role in roles if bounded else _BLOCKS:
         if sources[role] not in found:
+            if role in _AS_REPEATING and role not in names:
+                continue
             held = ", ".join(map(quoted, list(found)[:20])) or "nothing"
             raise InvalidRequest(
                 f"{Path(path).name} has no {quoted(sources[role])}; it holds {held}. Say which "
@@ -95,7 +98,7 @@ def read_blocks(path: str | PathLike[str], names: Mapping[str, str]) -> dict[str
     blocks |= {role: [blocks[role]] for role in jumps if role in blocks.keys() - lists}
     fields = {"kind": kind, "time": _time(blocks["local"])} | {r: blocks[r] for r in _BLOCKS}
     if bounded:
-        fields["boundary"] = {role: blocks[f"boundary_{role}"] for role in _BLOCKS}
+        fields["boundary"] = {role: blocks.get(f"boundary_{role}") for role in _BLOCKS}
     return fields
 
 

@@ -256,8 +256,9 @@ def load_chain(path: str | PathLike[str], **names: str) -> QBD | MG1 | GIM1:
     Parameters
     ----------
     path
-        A file with `down`, `local` and `up`, and for a steady state also `boundary_down`,
-        `boundary_local` and `boundary_up`. Several matrices in `up` make a chain of M/G/1 type,
+        A file with `down`, `local` and `up`, and for a steady state also `boundary_local`,
+        with `boundary_down` and `boundary_up` unless those are the repeating blocks.
+        Several matrices in `up` make a chain of M/G/1 type,
         and several in `down` one of GI/M/1 type. They lie along the first axis in a `.npz` file,
         and along the last or in a cell array in a `.mat` file.
     **names

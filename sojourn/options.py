@@ -43,6 +43,7 @@ class StationaryOptions(_Dual, _Listed, _Tolerant, total=False):
 
 class MatricesOptions(_Dual, total=False):
     which: Sequence[str] | None
+    killed: bool
 
 
 class TransientOptions(_Solved, _Listed, total=False):
@@ -50,6 +51,9 @@ class TransientOptions(_Solved, _Listed, total=False):
     start: Start | Mapping[str, Any]
     marked: Marked | Mapping[str, Any] | None
     stages: int | None
+    vectors: bool
+    averages: bool
+    wait: bool | None
 
 
 class LogOptions(Watched, total=False):

@@ -38,7 +38,8 @@ def children(node: Any) -> dict[str, Any]:
         return {
             name: value
             for name, value in vars(node).items()
-            if name not in _UNLISTED and not (value is None and name in omitted)
+            if name not in _UNLISTED
+            and not (name in omitted and (value is None or name == "phases"))
         }
     pairs = node.items() if isinstance(node, dict) else enumerate(node)
     return {str(key).replace("~", "~0").replace("/", "~1"): value for key, value in pairs}

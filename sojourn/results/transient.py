@@ -45,9 +45,10 @@ class TransientResult(Result, results.TransientResult):
         panels: dict[str, Panel] = {}
         for run in self.runs:
             phase = "" if run.start.phase is None else f", phase {run.start.phase}"
+            start = "the given start" if run.start.level is None else run.start.level
             points = [figures(point) for point in sorted(run.points, key=lambda point: point.at)]
             for step in (step for step in points[0] if step.endswith("/mean")):
                 line = [point["/at"] for point in points], [point.get(step) for point in points]
                 panel = panels.setdefault(step, Panel("at", step))
-                panel.lines[f"{step} from {run.start.level}{phase}"] = line
+                panel.lines[f"{step} from {start}{phase}"] = line
         return list(panels.values())

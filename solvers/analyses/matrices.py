@@ -43,7 +43,13 @@ class FundamentalMatrices(Question):
     def __init__(self, model: ChainSpec | SystemSpec, spec: MatricesAnalysis) -> None:
         self._spec, self._choices = spec, Choices(spec.method, spec.dual)
         self._source: Chain | System
-        if isinstance(model, LevelDependent):
+        killed = spec.killed and isinstance(model, ChainSpec) and chain_models.with_cemetery(model)
+        self._killed = bool(killed)
+        if spec.killed and not killed:
+            warn("`killed` had no effect: the repeating levels lose no mass.")
+        if killed:
+            self._source = killed
+        elif isinstance(model, LevelDependent):
             self._source = chain_models.chain(model)
         elif isinstance(model, ChainSpec):
             self._source = chain_models.without_boundary(model)
@@ -110,7 +116,8 @@ class FundamentalMatrices(Question):
 
     def plan(self) -> Intent:
         self._wanted()
-        return Intent(self._repeating.drift.load, self._repeating.pick(self._choices).method)
+        load = None if self._killed else self._repeating.drift.load
+        return Intent(load, self._repeating.pick_for_entries(self._choices).method)
 
     def answer(self) -> MatricesResult:
         found = self.arrays()
@@ -119,7 +126,7 @@ class FundamentalMatrices(Question):
 
     def arrays(self) -> MatricesResult:
         repeating, wanted = self._repeating, self._wanted()
-        passage, unknown = repeating.solve(repeating.pick(self._choices), self._choices)
+        passage, unknown = repeating.solve(repeating.pick_for_entries(self._choices), self._choices)
         if passage.error > 1e-12:
             warn_of_error(
                 f"`{passage.method}` loses the digits of small entries in this chain: beside the "
@@ -132,7 +139,7 @@ class FundamentalMatrices(Question):
             matrix = {"G": found.g, "R": found.r, "U": found.u}[name]()
             if name == "U" and self._chain.discrete:
                 matrix = matrix + identity(matrix.shape[0])
-            fields[name] = matrix
+            fields[name] = matrix[:-1, :-1] if self._killed else matrix
         warn_of_unused(self._choices, passage.method)
         diagnostics = views.diagnostics(
             Report(passage.method, passage.iterations, passage.residual)
@@ -145,6 +152,8 @@ class WalkRow(Question):
         self._walk, self._size = Walk(**vars(model.rates)), model.size
         self._method = lattice_method(spec.method)
         warn_of_unused(Choices(dual=spec.dual), self._method)
+        if spec.killed:
+            warn("`killed` had no effect: a lattice walk loses no mass.")
         if set(spec.which or "R") != {"R"}:
             raise Unsupported("A lattice walk has only R̂. Leave `which` out.", "/analysis/which")
 

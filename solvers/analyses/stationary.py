@@ -1,5 +1,7 @@
 """The `stationary` analysis."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.analyses.options import (
@@ -12,8 +14,6 @@ from solvers.analyses.options import (
 )
 from solvers.analyses.question import Intent, Question, extent_of
 from solvers.chains.fundamental.choice import Choices
-from solvers.chains.levels import Levels
-from solvers.chains.solution import Solution
 from solvers.chains.steady.stationary import Stationary
 from solvers.context import warn
 from solvers.engines.choice import Choice
@@ -24,6 +24,7 @@ from solvers.models.chains import chain
 from solvers.models.queues import may_approximate, model_of
 from solvers.queues.system import Extent
 from solvers.results import views
+from solvers.results.vectors import listed_vectors
 from solvers.specs.analyses import StationaryAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import SystemSpec
@@ -33,7 +34,8 @@ from solvers.specs.results import ChainResult, PointResult
 def _query(spec: StationaryAnalysis, only: Only, approximates: bool = False) -> Query:
     tolerance = tolerance_of(spec, approximates or spec.method == "simulation")
     choices = Choices(spec.method, spec.dual, spec.route)
-    return Query(choices, listing_of(spec, only), tolerance, spec.seed, spec.vectors)
+    listing = replace(listing_of(spec, only), vectors=spec.vectors)
+    return Query(choices, listing, tolerance, spec.seed)
 
 
 def _masses(vectors: Array) -> Array:
@@ -66,17 +68,9 @@ class ChainSteadyState(Question):
         return ChainResult.model_construct(
             kind="chain",
             level=level,
-            vectors=self._vectors(solution, len(level.distribution)) if vectors else None,
+            vectors=listed_vectors(solution, len(level.distribution)) if vectors else None,
             diagnostics=views.diagnostics(solution.report),
         )
-
-    def _vectors(self, solution: Solution, levels: int) -> list[list[float]]:
-        views.check_result_size(levels * self._width)
-        vectors = [solution.vector(n).tolist() for n in range(min(levels, solution.listed))]
-        if not solution.tail:
-            return vectors + [[]] * (levels - len(vectors))
-        later = Levels(solution.vector(solution.listed - 1)[None], solution.tail)
-        return [*vectors, *later.listed(levels - len(vectors) + 1).head[1:].tolist()]
 
 
 class SteadyState(Question):
@@ -87,8 +81,6 @@ class SteadyState(Question):
         self._query = _query(spec, only, may_approximate(model))
         views.check_result_size(4 * (spec.levels or 0))
         self._choice = Choice(self._model, self._query)
-        if spec.vectors:
-            warn("`vectors` are given for chains only, not for queues.")
 
     def extent(self) -> Extent:
         try:
@@ -107,4 +99,9 @@ class SteadyState(Question):
         result = self._choice.answer(lambda answer: answer.view(self._query.listing))
         warn_of_unused(self._query.choices, result.diagnostics.method)
         warn_of_seed(self._spec, result.diagnostics.method)
+        if self._spec.vectors and getattr(result, "vectors", None) is None:
+            warn(
+                "`vectors` had no effect: they are given for a chain, and for a single queue that "
+                f"is solved as one. This was solved by `{result.diagnostics.method}`."
+            )
         return result

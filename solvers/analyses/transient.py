@@ -3,37 +3,39 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from solvers.analyses.options import Only, listing_of, warn_of_times
 from solvers.analyses.question import Intent, Question, extent_of
+from solvers.analyses.transient_waits import UNASKED_STATES, Waits, waits, waits_in_time
 from solvers.chains.chain import Chain
 from solvers.chains.counts import MOST_LISTED
 from solvers.chains.drift import drift_of
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Report, Solution
 from solvers.chains.transient.truncated import InitialState, Process
-from solvers.context import check_size, warn
+from solvers.context import attempt, warn
 from solvers.engines.matrix_analytic import no_chain
-from solvers.engines.snapshots import Erlangized, Snapshot, exactly
-from solvers.errors import InvalidRequest, not_applicable
+from solvers.engines.snapshots import Erlangized, Snapshot, Wanted, exactly
+from solvers.errors import InvalidRequest, NotConverged, TooLarge, not_applicable
 from solvers.linalg.matrices import Array
 from solvers.models import chains as chain_models
 from solvers.models.arrays import refuse
 from solvers.models.marks import marked_chain, upward_moves
 from solvers.models.queues import queue_model
-from solvers.processes.delays import DelayLaw
+from solvers.models.starts import Starts
 from solvers.queues.station.chain import Station
 from solvers.queues.station.cost import counted
-from solvers.queues.station.measures import arrival_outcomes, line_delays
 from solvers.queues.station.slotted import station_of
 from solvers.queues.system import Extent
 from solvers.results import views
+from solvers.results.vectors import listed_vectors
 from solvers.specs.analyses import TransientAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import Queue
-from solvers.specs.results import StartingState, TransientPoint, TransientResult, TransientRun
+from solvers.specs.results import TransientPoint, TransientResult, TransientRun
 
 
 def _queue_process(station: Station, count: str) -> Process:
@@ -63,8 +65,6 @@ class Transient(Question):
         self, model: ChainSpec | Queue, spec: TransientAnalysis, only: Only = None
     ) -> None:
         self._listing = replace(listing_of(spec, only), only=None)
-        if not isinstance(model, Queue) or spec.count != "arrivals":
-            warn_of_times(spec, "only a queue's `arrivals` have a wait. Horizons go in `at`")
         self._spec, self._method = spec, "exact" if spec.method == "auto" else spec.method
         self._check_counting(isinstance(model, Queue))
         self._source: Chain | Station
@@ -85,7 +85,13 @@ class Transient(Question):
         if self._method == "erlangization" and jumps > 1:
             raise not_applicable(self._method, "it needs jumps of one level only")
         self._check_horizons()
-        self._states = self._starting_states()
+        self._starts = Starts(spec.start, self._source, self._process.levels)
+        self._check_listed()
+        self._states = self._starts.states()
+        self._averaged = spec.averages and spec.count == "time"
+        self._wait = self._wants_wait(only)
+        if spec.averages and not self._averaged:
+            warn("`averages` had no effect: they are over time, so they need the count `time`.")
 
     def _check_counting(self, queue: bool) -> None:
         spec = self._spec
@@ -115,50 +121,28 @@ class Transient(Question):
                 unit = f"{self._spec.count} from 1" if whole else "slots from 0"
                 raise refuse(f"/analysis/at/{k}", f"This counts whole {unit}, but is {horizon:g}.")
 
-    def _phases(self, level: int) -> int:
-        source = self._source
-        return source.level(level).size if isinstance(source, Chain) else source.arrivals.size
+    def _check_listed(self) -> None:
+        at, top = self._spec.at, self._starts.top
+        listed = self._listing.levels or (1 if at == [0] else min(top // 2 + 1, MOST_LISTED))
+        views.check_result_size(self._starts.count * len(at) * (listed + 10))
 
-    def _starting_states(self) -> list[StartingState]:
-        start, levels = self._spec.start, self._process.levels
-        name, top = (
-            ("levels_up_to", start.levels_up_to or 0)
-            if start.level is None
-            else ("level", start.level)
-        )
-        if levels and top >= levels:
-            raise refuse(
-                f"/analysis/start/{name}", f"There is no level {top}: the last is {levels - 1}."
-            )
-        check_size(top * self._phases(top), "states", "The chain up to the start", "Start lower.")
-        runs = 1 if start.level is not None else (top + 1) * self._phases(top)
-        listed = self._listing.levels or (
-            1 if self._spec.at == [0] else min(top // 2 + 1, MOST_LISTED)
-        )
-        views.check_result_size(runs * len(self._spec.at) * (listed + 10))
-        if start.level is None:
-            return [
-                StartingState(level=n, phase=j)
-                for n in range(top + 1)
-                for j in range(self._phases(n))
-            ]
-        if (start.phase or 0) >= self._phases(top):
-            raise refuse(
-                "/analysis/start/phase",
-                f"There is no phase {start.phase}: the last is {self._phases(top) - 1}.",
-            )
-        phase = (start.phase or 0) if isinstance(self._source, Chain) else start.phase
-        return [StartingState(level=top, phase=phase)]
-
-    def _start(self, state: StartingState) -> InitialState:
-        if isinstance(self._source, Station):
-            return InitialState(state.level, self._source.start(state.level, state.phase))
-        return InitialState(
-            state.level, 1.0 * (np.arange(self._phases(state.level)) == state.phase)
-        )
+    def _wants_wait(self, only: Only) -> bool | None:
+        """None if nobody asked, and it is given only where that adds little work."""
+        spec = self._spec
+        if isinstance(self._source, Chain):
+            warn_of_times(spec, "only a queue has a wait. Horizons go in `at`")
+            if spec.wait:
+                warn("`wait` had no effect: only a queue has a wait.")
+            return False
+        if spec.wait is False:
+            warn_of_times(spec, "`wait` is false. Horizons go in `at`")
+            return False
+        if only is not None:
+            return any("/wait/" in pointer for pointer in only)
+        return True if spec.wait or spec.times or spec.count == "arrivals" else None
 
     def extent(self) -> Extent:
-        source, levels = self._source, self._states[-1].level + 1
+        source, levels = self._source, self._starts.top + 1
         phases = (
             extent_of(source).phases if isinstance(source, Chain) else counted(source, levels)[0]
         )
@@ -186,44 +170,79 @@ class Transient(Question):
                 load = drift_of(self._source.tail).load
         return Intent(load, self._method, exact=self._method == "exact")
 
-    def _wait(self, station: Station, row: Array, offsets: Array) -> DelayLaw:
-        found = arrival_outcomes(
-            station, Solution(row, offsets, None, Report("")), np.ones((1, station.arrivals.size))
-        )
-        if found.accepted > 1e-12:
-            return line_delays(station, found).wait
-        warn("An arrival is sure to be turned away, so its wait is null.")
-        return DelayLaw(None)
+    def _exactly(
+        self, starts: list[InitialState], horizons: list[float]
+    ) -> tuple[list[Snapshot], Report]:
+        """States that only the wait needs are given up if they stand in the way."""
+        states = np.inf if self._spec.vectors else 0.0
+        wanted = Wanted(self._listing.levels, states, self._averaged)
+        if self._wait is not False and self._spec.count == "time" and not states:
+            with suppress(NotConverged, TooLarge), attempt():
+                more = replace(wanted, states=np.inf if self._wait else UNASKED_STATES)
+                return exactly(self._process, starts, horizons, more)
+        return exactly(self._process, starts, horizons, wanted)
 
-    def _points(self, horizon: float, snapshot: Snapshot) -> list[TransientPoint]:
-        spec, source, points = self._spec, self._source, []
-        for row, levels in zip(snapshot.rows, snapshot.levels(), strict=True):
-            count = views.count(Levels(levels[:, None]), self._listing)
-            if isinstance(source, Chain):
-                points.append(TransientPoint(at=horizon, level=count))
-            elif spec.count == "arrivals" and snapshot.offsets is not None:
-                wait = views.delay(self._wait(source, row, snapshot.offsets), self._listing)
-                points.append(TransientPoint(at=horizon, in_system=count, wait=wait))
-            else:
-                points.append(TransientPoint(at=horizon, in_system=count))
-        return points
+    def _snapshots(self, horizons: list[float]) -> tuple[list[Snapshot], Report]:
+        starts = [self._starts.initial(state) for state in self._states]
+        if self._method == "exact":
+            return self._exactly(starts, horizons)
+        cut = isinstance(self._source, Station) and not self._source.endless
+        method = Erlangized(self._process, starts, self._discrete, cut)
+        return method.run(horizons, self._spec.stages, self._averaged)
+
+    def _waits(self, snapshots: list[Snapshot]) -> Waits | None:
+        if isinstance(self._source, Chain) or self._wait is False:
+            return None
+        if self._spec.count == "arrivals":
+            return waits(self._source, snapshots, self._listing)
+        return waits_in_time(self._source, snapshots, self._listing, bool(self._wait))
+
+    def _vectors(self, row: Array, offsets: Array, levels: int) -> list[list[float]]:
+        """Levels past the cut hold nothing."""
+        vectors = listed_vectors(Solution(row, offsets, None, Report("")), levels)
+        for level in range(len(offsets) - 1, min(levels, self._process.levels or levels)):
+            vectors[level] = [0.0] * self._starts.width(level)
+        return vectors
+
+    def _point(self, snapshot: Snapshot, run: int, levels: Array) -> dict[str, Any]:
+        count = views.count(Levels(levels[:, None]), self._listing)
+        point: dict[str, Any] = {"level" if isinstance(self._source, Chain) else "in_system": count}
+        if snapshot.averages is not None:
+            point["average"] = views.count(Levels(snapshot.averages[run][:, None]), self._listing)
+        return point
+
+    def _add_vectors(self, snapshots: list[Snapshot], points: list[list[dict[str, Any]]]) -> int:
+        """Returns the most levels that any point lists."""
+        listed = [
+            [len((p.get("level") or p["in_system"]).distribution) for p in ps] for ps in points
+        ]
+        most = max(map(max, listed))
+        width = max(map(self._starts.width, range(min(most, self._process.levels or most))))
+        views.check_result_size(width * sum(map(sum, listed)) * len(self._spec.at) / len(points))
+        for snapshot, runs, lengths in zip(snapshots, points, listed, strict=True):
+            assert snapshot.offsets is not None
+            for row, point, levels in zip(snapshot.rows, runs, lengths, strict=True):
+                point["vectors"] = self._vectors(row, snapshot.offsets, levels)
+        return most
 
     def answer(self) -> TransientResult:
-        starts, horizons = (
-            [self._start(state) for state in self._states],
-            sorted(set(self._spec.at)),
-        )
-        if self._method == "exact":
-            snapshots, report = exactly(self._process, starts, horizons, self._listing.levels)
-        else:
-            cut = isinstance(self._source, Station) and not self._source.endless
-            method = Erlangized(self._process, starts, self._discrete, cut)
-            snapshots, report = method.run(horizons, self._spec.stages)
-        points = {
-            t: self._points(t, snapshot) for t, snapshot in zip(horizons, snapshots, strict=True)
-        }
+        horizons, phases = sorted(set(self._spec.at)), None
+        snapshots, report = self._snapshots(horizons)
+        points = [[self._point(s, *row) for row in enumerate(s.levels())] for s in snapshots]
+        for at_horizon, delays in zip(points, self._waits(snapshots) or (), strict=False):
+            for point, wait in zip(at_horizon, delays, strict=True):
+                point["wait"] = wait
+        if self._spec.vectors:
+            levels = self._add_vectors(snapshots, points)
+            phases = (
+                self._source.phases.listed(levels) if isinstance(self._source, Station) else None
+            )
+        found = dict(zip(horizons, points, strict=True))
         runs = [
-            TransientRun(start=state, points=[points[horizon][k] for horizon in self._spec.at])
+            TransientRun(
+                start=state, points=[TransientPoint(at=t, **found[t][k]) for t in self._spec.at]
+            )
             for k, state in enumerate(self._states)
         ]
-        return TransientResult(kind="transient", runs=runs, diagnostics=views.diagnostics(report))
+        diagnostics = views.diagnostics(report)
+        return TransientResult(kind="transient", runs=runs, phases=phases, diagnostics=diagnostics)

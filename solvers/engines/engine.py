@@ -19,7 +19,6 @@ class Query:
     tolerance: float | None = None
     """The relative error that is accepted. None asks for an exact answer or a refusal."""
     seed: int = 0
-    vectors: bool = False
 
 
 class Engine(ABC):

@@ -1,6 +1,6 @@
 """Replicas behind a balancer that does not look at them: each is a queue of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solvers.engines.engine import Around
 from solvers.results.answers import QueueAnswer
@@ -23,4 +23,4 @@ class PerReplica(Around):
                 for pointer, margin in (one.margins or {}).items()
             },
         )
-        return QueueAnswer(answer.report, measures)
+        return replace(answer, measures=measures)

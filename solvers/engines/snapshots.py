@@ -1,6 +1,7 @@
 """The distributions of a transient analysis at its horizons, by either method."""
 
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from solvers.chains.solution import Report
 from solvers.chains.transient.erlangization import Clock, erlangize
 from solvers.chains.transient.exact import exact
 from solvers.chains.transient.horizons import grouped
+from solvers.chains.transient.reading import Reading
 from solvers.chains.transient.truncated import InitialState, Process, never_marks, truncate
 from solvers.context import ErrorBound, bound_error, reserve, stage, warn
 from solvers.errors import NotConverged
@@ -22,10 +24,14 @@ _SHARED_CUT = 100.0
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One row for each start: of states if there are `offsets`, and otherwise of levels."""
+    """One row for each start: of states if there are `offsets`, and otherwise of levels.
+
+    `averages` has the same rows, of levels, averaged over the time so far.
+    """
 
     rows: Array
     offsets: Array | None
+    averages: Array | None = None
 
     def levels(self) -> Array:
         return (
@@ -35,23 +41,37 @@ class Snapshot:
         )
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """States are kept, and not just levels, if they come to at most `states` numbers."""
+
+    levels: int | None = None
+    states: float = 0.0
+    averages: bool = False
+
+
 def exactly(
-    process: Process, starts: list[InitialState], horizons: list[float], listed: int | None = None
+    process: Process, starts: list[InitialState], horizons: list[float], wanted: Wanted
 ) -> tuple[list[Snapshot], Report]:
     """For rising horizons. The longest go first, since only they can be past a limit."""
     groups, snapshots, total = grouped(horizons, _SHARED_CUT), list[Snapshot](), Report("exact")
     numbers = held = 0
+    by_state = True
     for index, group in enumerate(reversed(groups)):
         chain, escape = truncate(process, starts, group[-1])
         width, points = len(chain.offsets) - 1, len(starts) * len(group)
-        numbers += points * (listed or min(width, MOST_LISTED))
-        held += points * (width if chain.marked is None else chain.size)
+        numbers += points * (wanted.levels or min(width, MOST_LISTED)) * (1 + wanted.averages)
+        by_state &= len(starts) * len(horizons) * chain.size <= wanted.states
+        reading = Reading(chain, by_state or chain.marked is not None, wanted.averages)
+        held += points * (len(reading.bins) + width * wanted.averages)
         check_result_size(numbers)
         reserve(2 * held, "The distributions", "Use fewer starts or points.")
         with stage(index, len(groups)):
-            found, report = exact(chain, chain.place(starts), group, process.cycle)
-        offsets = None if chain.marked is None else chain.offsets
-        snapshots[:0] = [Snapshot(rows, offsets) for rows in found]
+            found, averages, report = exact(reading, chain.place(starts), group, process.cycle)
+        offsets = chain.offsets if reading.by_state else None
+        snapshots[:0] = [
+            Snapshot(rows, offsets, mean) for rows, mean in zip_longest(found, averages)
+        ]
         total = replace(
             total,
             iterations=total.iterations + report.iterations,
@@ -83,12 +103,16 @@ def _bound_errors(fine: Array, coarse: Array, share: float, stages: int, horizon
 
 @dataclass(frozen=True)
 class Erlangized:
-    """`cut` says that the chain has no level that repeats, and so must be cut to be built."""
+    """`cut` says that the chain has no level that repeats, and so must be cut to be built.
+
+    If `averaged`, its rows are the averages until each horizon.
+    """
 
     process: Process
     starts: list[InitialState]
     discrete: bool
     cut: bool
+    averaged: bool = False
 
     def _snapshot(self, horizon: float, stages: int) -> Snapshot:
         process, starts, levels = self.process, self.starts, self.process.levels or 2
@@ -97,7 +121,7 @@ class Erlangized:
             levels = len(truncate(process, starts, longest)[0].offsets) - 1
         chain, marks = process.chain(levels), process.marks and process.marks(levels)
         if marks or chain.discrete:
-            clock = Clock(stages, stages / (horizon + (not marks)))
+            clock = Clock(stages, stages / (horizon + (not marks)), averaged=self.averaged)
             try:
                 rows = erlangize(chain, marks or chain, clock, starts)
             except NotConverged:
@@ -105,15 +129,19 @@ class Erlangized:
                     raise never_marks() from None
                 raise
         else:
-            rows = erlangize(chain, None, Clock(stages, rate=stages / horizon), starts)
+            rows = erlangize(
+                chain, None, Clock(stages, 0.0, stages / horizon, self.averaged), starts
+            )
         repeats = rows.shape[1] // chain.tail.size if chain.tail else 0
         offsets = chain.offsets(len(chain.head) + repeats)
         return Snapshot(rows, offsets[offsets <= rows.shape[1]])
 
-    def _with_error(self, horizon: float, stages: int) -> tuple[Snapshot, float]:
+    def _with_error(self, at: float, stages: int) -> tuple[Snapshot, float]:
         """The error grows with the epoch's variance, so another number of stages measures it."""
+        # An average takes in the slots before its point.
+        horizon = max(at - 1, 0.0) if self.averaged and self.discrete else at
         if not horizon:
-            return exactly(self.process, self.starts, [0.0])[0][0], 0.0
+            return exactly(self.process, self.starts, [0.0], Wanted(states=np.inf))[0][0], 0.0
         epochs = horizon if self.process.marks else horizon + 1 if self.discrete else np.inf
         stages = int(min(stages, epochs))
         with stage(0, 2):
@@ -124,21 +152,36 @@ class Erlangized:
         with stage(1, 2):
             fine, coarse = snapshot.levels(), self._snapshot(horizon, other).levels()
         share = (1 / stages - 1 / epochs) / abs(1 / other - 1 / stages)
-        _bound_errors(fine, coarse, share, stages, horizon)
+        _bound_errors(fine, coarse, share, stages, at)
         shared = min(fine.shape[1], coarse.shape[1])
         change = float(abs(fine[:, :shared] - coarse[:, :shared]).max())
         return snapshot, min(change * share, 1.0)
 
-    def run(self, horizons: list[float], stages: int | None) -> tuple[list[Snapshot], Report]:
-        stages, snapshots, error = stages or STAGES, [], 0.0
+    def _run(self, horizons: list[float], stages: int) -> tuple[list[Snapshot], float, float]:
+        """The snapshots, their error, and the mass that they had lost."""
+        snapshots, error = [], 0.0
         for index, horizon in enumerate(horizons):
             with stage(index, len(horizons)):
                 snapshot, own = self._with_error(horizon, stages)
             snapshots.append(snapshot)
             error = max(error, own)
         lost = max(float(abs(s.rows.sum(axis=1) - 1.0).max()) for s in snapshots)
-        error = max(error, lost)
+        snapshots = [replace(s, rows=s.rows / s.rows.sum(axis=1, keepdims=True)) for s in snapshots]
+        return snapshots, max(error, lost), lost
+
+    def run(
+        self, horizons: list[float], stages: int | None, averages: bool
+    ) -> tuple[list[Snapshot], Report]:
+        stages = stages or STAGES
+        with stage(0, 1 + averages):
+            snapshots, error, lost = self._run(horizons, stages)
+        if averages:
+            with stage(1, 2):
+                means, *errors = replace(self, averaged=True)._run(horizons, stages)
+            error, lost = max(error, errors[0]), max(lost, errors[1])
+            snapshots = [
+                replace(s, averages=m.levels()) for s, m in zip(snapshots, means, strict=True)
+            ]
         bound_error(ErrorBound(lost, "probability"))
         warn(f"Erlangization is an approximation: its probabilities are off by about {error:.1e}.")
-        snapshots = [replace(s, rows=s.rows / s.rows.sum(axis=1, keepdims=True)) for s in snapshots]
         return snapshots, Report("erlangization", stages, lost, error, exact=False)

@@ -150,7 +150,7 @@ def transition_rows(
             raise _row_error(blocks, off, -lacking, discrete, leaks)
     for row in np.flatnonzero((lacking > 0) & (lacking < 1e-4 * target)) if leaks else ():
         # A rare exit would be lost in the rounding of the row's sum.
-        lacking[row] = fsum([target[row], *-_stored_row(values[0], int(row))])
+        lacking[row] = fsum([target[row], *(-x for v in values for x in _stored_row(v, int(row)))])
     lacking = np.where(lacking > 1e-15 * target, lacking, 0.0) * leaks
     if discrete and abs(sums + lacking - 1.0).max() > 1e-15:
         values = [scaled(v, 1.0 / (sums + lacking)) for v in values]

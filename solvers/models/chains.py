@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from solvers.chains.chain import Chain, Level
-from solvers.linalg.matrices import Array, Matrix, nonzeros, row_sums, scaled, zeros
+from solvers.linalg.matrices import (
+    Array,
+    Assembly,
+    Matrix,
+    nonzeros,
+    row_sums,
+    scaled,
+    total,
+    zeros,
+)
 from solvers.models.arrays import (
     ROUNDING,
     Block,
@@ -78,22 +87,42 @@ def _with_boundary(spec: Qbd | Mg1 | Gim1) -> Chain:
             "/model/boundary", "`boundary` is required, except for the `matrices` analysis."
         )
     size = order_of(boundary.local, "/model/boundary/local")
-    ups = listed(boundary.up, spec.kind == "mg1", "/model/boundary/up", (size, tail.size))
-    head = [_level([], (boundary.local, "/model/boundary/local", (size, size)), ups, discrete)]
-    drops = listed(boundary.down, spec.kind == "gim1", "/model/boundary/down", (tail.size, size))
+    for name in (name for name in ("up", "down") if getattr(boundary, name) is None):
+        if size != tail.size:
+            raise refuse(
+                f"/model/boundary/{name}",
+                f"`{name}` is required here: level 0 has {size} phases and the others "
+                f"{tail.size}, so the repeating block cannot stand in for it.",
+            )
+    ups = _repeating_blocks(spec)[2]
+    if boundary.up is not None:
+        ups = listed(boundary.up, spec.kind == "mg1", "/model/boundary/up", (size, tail.size))
+    first = _level([], (boundary.local, "/model/boundary/local", (size, size)), ups, discrete)
+    if boundary.down is None:
+        tail = shortest(tail)
+        drops = [total(tail.downs[k:]) for k in range(len(tail.downs))]
+    else:
+        blocks = listed(
+            boundary.down, spec.kind == "gim1", "/model/boundary/down", (tail.size, size)
+        )
+        drops, tail = _drops(spec, blocks, tail), shortest(tail)
+    head = [Level((*tail.downs[:k], drop), tail.local, tail.ups) for k, drop in enumerate(drops)]
+    return Chain((shortest(first), *head), tail, discrete)
+
+
+def _drops(spec: Qbd | Mg1 | Gim1, blocks: list[Block], tail: Level) -> list[Matrix]:
+    """The moves to level 0, from each level that can reach it."""
     owed = np.cumsum([row_sums(down) for down in tail.downs[::-1]], axis=0)[::-1]
-    tail = shortest(tail)
-    if len(drops) < len(tail.downs):
+    longest, drops = len(shortest(tail).downs), []
+    if len(blocks) < longest:
         raise refuse(
             "/model/boundary/down",
-            f"Expected {len(tail.downs)} blocks, one for each length of drop, found {len(drops)}.",
+            f"Expected {longest} blocks, one for each length of drop, found {len(blocks)}.",
         )
-    for level, block in enumerate(drops, 1):
+    for level, block in enumerate(blocks, 1):
         due = owed[level - 1] if level <= len(owed) else np.zeros(tail.size)
-        drop = _drop_to_boundary(spec, block, level, due, tail.all_rates)
-        if level <= len(tail.downs):
-            head.append(Level((*tail.downs[: level - 1], drop), tail.local, tail.ups))
-    return Chain((shortest(head[0]), *head[1:]), tail, discrete)
+        drops.append(_drop_to_boundary(spec, block, level, due, tail.all_rates))
+    return drops[:longest]
 
 
 def _one_level(spec: LevelDependent, sizes: list[int], n: int) -> Level:
@@ -162,5 +191,40 @@ def without_boundary(spec: Qbd | Mg1 | Gim1) -> Chain:
     """For the `matrices` analysis: a chain with a stand-in for level 0."""
     if spec.boundary:
         return _with_boundary(spec)
-    tail = shortest(repeating_level(spec))
-    return Chain((Level((), zeros((1, 1)), ()),), tail, spec.time == "discrete")
+    return _repeating_only(repeating_level(spec), spec)
+
+
+def _repeating_only(tail: Level, spec: ChainSpec) -> Chain:
+    return Chain((Level((), zeros((1, 1)), ()),), shortest(tail), spec.time == "discrete")
+
+
+def _last_blocks(spec: LevelDependent) -> tuple[list[Block], Block, list[Block]] | None:
+    level, pointer = spec.levels[-1], f"/model/levels/{len(spec.levels) - 1}"
+    if level.up is None or level.down is None:
+        return None
+    shape = (order_of(level.local, f"{pointer}/local"),) * 2
+    ups = listed(level.up, is_list_of_matrices(level.up), f"{pointer}/up", shape)
+    return [(level.down, f"{pointer}/down", shape)], (level.local, f"{pointer}/local", shape), ups
+
+
+def with_cemetery(spec: ChainSpec) -> Chain | None:
+    """The repeating levels, with a last phase that takes the mass they lose, if they lose any.
+
+    That phase only drops, so the other phases' G, R and U are those of the chain that loses mass.
+    """
+    blocks = _last_blocks(spec) if isinstance(spec, LevelDependent) else _repeating_blocks(spec)
+    if blocks is None:
+        return None
+    downs, local, ups = blocks
+    values, lost = transition_rows([local, *downs, *ups], spec.time == "discrete", leaks=True)
+    if not lost.any():
+        return None
+    size = len(lost)
+    wider = [Assembly((size + 1, size + 1)) for _ in values]
+    for wide, block in zip(wider, values, strict=True):
+        wide.add(0, 0, block)
+    wider[0].add(0, size, lost[:, None])
+    wider[1].add(size, size, (lost + sum(map(row_sums, values))).max(keepdims=True)[:, None])
+    within, *moves = (wide.build() for wide in wider)
+    tail = Level(tuple(moves[: len(downs)]), within, tuple(moves[len(downs) :]))
+    return _repeating_only(tail, spec)

@@ -22,6 +22,7 @@ from solvers.queues.system import Extent, System
 from solvers.queues.waiting import Departures, TaggedJob
 from solvers.results.answers import QueueAnswer
 from solvers.results.measures import Measures, beyond
+from solvers.results.vectors import Phases, QueueVectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,10 @@ class StateDependent(System):
             solution = recurrence(self._laws, self._order, self._leaving, when_full)
         else:
             solution = Stationary(self.chain(), choices).solve(least)
-        return QueueAnswer(solution.report, self._measures(solution))
+        phases = Phases(self.gaps[0].size, self.servers, lambda busy: np.array([[busy]]))
+        return QueueAnswer(
+            solution.report, self._measures(solution), QueueVectors(solution, phases)
+        )
 
     def _arriving(self, solution: Solution) -> Levels:
         """The rate of arrivals that find each number in the system."""

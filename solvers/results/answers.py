@@ -9,6 +9,7 @@ from solvers.chains.solution import Report
 from solvers.results import views
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
+from solvers.results.vectors import QueueVectors
 from solvers.specs import results
 
 
@@ -45,9 +46,13 @@ def queue_view(measures: Measures, listing: Listing) -> results.QueueMeasures:
 @dataclass(frozen=True, eq=False)
 class QueueAnswer(Answer):
     measures: Measures
+    vectors: QueueVectors | None = None
 
     def view(self, listing: Listing) -> results.QueueResult:
         fields = views.queue_fields(self.measures, listing)
+        if listing.vectors and self.vectors:
+            count = fields["in_system"] or views.count(self.measures.in_system, listing)
+            fields |= self.vectors.fields(len(count.distribution))
         return results.QueueResult.model_construct(
             kind="queue", diagnostics=self._diagnostics({"": self.measures}), **fields
         )

@@ -33,6 +33,7 @@ class Listing:
     times: Sequence[float] = ()
     levels: int | None = None
     only: Sequence[str] | None = None
+    vectors: bool = False
 
     @property
     def keys(self) -> list[str]:

@@ -76,7 +76,7 @@ class StationaryAnalysis(_Dual, Listed, Tolerant):
 
     kind: Literal["stationary"] = about(KIND)
     vectors: bool = about(
-        "Also give a chain's vector for each listed level.", default=False, strict=True
+        "Also give the probabilities of each listed level's phases.", default=False, strict=True
     )
     route: Literal["auto", "ramaswami", "fft", "censored"] = about(
         "How the repeating levels of an M/G/1-type chain follow from G.", default="auto"
@@ -90,10 +90,11 @@ class MatricesAnalysis(_Dual):
     which: list[Literal["G", "R", "U", "Psi"]] | None = about(
         "By default, those that the chain has.", default=None, min_length=1, max_length=3
     )
+    killed: bool = about("Allow a chain's repeating rows to lose mass.", default=False, strict=True)
 
 
 class Start(Spec):
-    """One starting state, or all up to a level."""
+    """One starting state, all up to a level, or a distribution."""
 
     level: Index | None = about("The level; in a queue, the number in the system.", default=None)
     phase: Index | None = about(
@@ -102,13 +103,20 @@ class Start(Spec):
         default=None,
     )
     levels_up_to: Index | None = about("Start from every state up to this level.", default=None)
+    vectors: list[Annotated[list[Nonnegative], Field(min_length=1, fail_fast=True)]] | None = about(
+        "The probabilities of each level's phases, from level 0. In a queue, one number may stand "
+        "for a whole level, which then starts as `level` would.",
+        default=None,
+        min_length=1,
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if (self.level is None) == (self.levels_up_to is None) or (
-            self.phase is not None and self.level is None
-        ):
-            raise ValueError("Give `level`, with or without `phase`, or `levels_up_to` alone")
+        forms = sum(form is not None for form in (self.level, self.levels_up_to, self.vectors))
+        if forms != 1 or (self.phase is not None and self.level is None):
+            raise ValueError(
+                "Give `level`, with or without `phase`, or `levels_up_to` alone, or `vectors` alone"
+            )
         return self
 
 
@@ -126,6 +134,19 @@ class TransientAnalysis(_Solved, Listed):
     marked: Marked | None = about("For `marks`: the marked part of each block.", default=None)
     stages: Whole | None = about(
         f"For `erlangization`: more stages are closer and slower. {STAGES} by default.",
+        default=None,
+    )
+    vectors: bool = about(
+        "Also give the probabilities of each listed level's phases.", default=False, strict=True
+    )
+    averages: bool = about(
+        "Also give the count's distribution averaged over the time from 0 to each point.",
+        default=False,
+        strict=True,
+    )
+    wait: Annotated[bool, Field(strict=True)] | None = about(
+        "Whether to give a queue's wait. By default it is given unless it would be most of the "
+        "work.",
         default=None,
     )
 

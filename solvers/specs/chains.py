@@ -19,6 +19,7 @@ _DOWN = "The moves one level down."
 _LOCAL = "The moves within a level; in continuous time, with the generator's diagonal."
 _UP = "The moves one level up."
 _BOUNDARY = "Level 0 and the moves to and from it. Only the `matrices` analysis does without."
+_AS_ABOVE = "By default as in the repeating levels, if level 0 has their size."
 _LEVEL_0 = "The moves within level 0, which may have another size."
 
 
@@ -32,8 +33,8 @@ class QbdBoundary(Spec):
     """Level 0 of a QBD."""
 
     local: MatrixSpec = about(_LEVEL_0)
-    up: MatrixSpec = about("The moves from level 0 to level 1.")
-    down: MatrixSpec = about("The moves from level 1 to level 0.")
+    up: MatrixSpec | None = about(f"The moves from level 0 to level 1. {_AS_ABOVE}", default=None)
+    down: MatrixSpec | None = about(f"The moves from level 1 to level 0. {_AS_ABOVE}", default=None)
 
 
 class Qbd(_Timed):
@@ -50,8 +51,10 @@ class Mg1Boundary(Spec):
     """Level 0 of a chain of M/G/1 type."""
 
     local: MatrixSpec = about(_LEVEL_0)
-    up: Matrices = about("The moves from level 0 to levels 1, 2, …")
-    down: MatrixSpec = about("The moves from level 1 to level 0.")
+    up: Matrices | None = about(
+        f"The moves from level 0 to levels 1, 2, … {_AS_ABOVE}", default=None
+    )
+    down: MatrixSpec | None = about(f"The moves from level 1 to level 0. {_AS_ABOVE}", default=None)
 
 
 class Mg1(_Timed):
@@ -68,8 +71,12 @@ class Gim1Boundary(Spec):
     """Level 0 of a chain of GI/M/1 type."""
 
     local: MatrixSpec = about(_LEVEL_0)
-    up: MatrixSpec = about("The moves from level 0 to level 1.")
-    down: Matrices = about("The moves from levels 1, 2, … to level 0.")
+    up: MatrixSpec | None = about(f"The moves from level 0 to level 1. {_AS_ABOVE}", default=None)
+    down: Matrices | None = about(
+        "The moves from levels 1, 2, … to level 0. By default, if level 0 has the size of the "
+        "others, all the repeating drops that would reach or pass it.",
+        default=None,
+    )
 
 
 class Gim1(_Timed):

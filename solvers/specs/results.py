@@ -10,6 +10,11 @@ from solvers.specs.base import SparseMatrix, about
 _KIND = "Which kind of result this is."
 _DIAGNOSTICS = "How the result was found, and how accurate it is."
 _IN_SYSTEM = "The number of jobs in the system."
+_VECTORS = "The probabilities of each listed level's phases."
+_PHASES = (
+    "What each entry of a queue's `vectors` stands for, by the number of jobs. The last list holds "
+    "for all larger numbers too."
+)
 
 
 def omitted(description: str) -> Any:
@@ -133,10 +138,24 @@ class _Result(Part):
     diagnostics: Diagnostics = about(_DIAGNOSTICS)
 
 
+class QueuePhase(Part):
+    """A queue's state, but for the number of its jobs."""
+
+    arrival: int = about("The phase of the arrival process.")
+    serving: list[int] = about(
+        "How many busy servers are in each phase of service. With a `map` service it marks that "
+        "process's phase, which an idle server keeps."
+    )
+
+
 class QueueResult(QueueMeasures, _Result):
     """The steady state of a single queue."""
 
     kind: Literal["queue"] = about(_KIND)
+    vectors: list[list[float]] | None = omitted(
+        f"{_VECTORS} Divided by their sum, they are the phases given the count."
+    )
+    phases: list[list[QueuePhase]] | None = omitted(_PHASES)
 
 
 class PriorityResult(_Result):
@@ -182,7 +201,7 @@ class ChainResult(_Result):
 
     kind: Literal["chain"] = about(_KIND)
     level: Count = about("The level.")
-    vectors: list[list[float]] | None = omitted("The probabilities of each listed level's phases.")
+    vectors: list[list[float]] | None = omitted(_VECTORS)
 
 
 class MatricesResult(_Result):
@@ -205,7 +224,7 @@ class MatricesResult(_Result):
 class StartingState(Part):
     """Where a run starts."""
 
-    level: int = about("The level, or the number in the system.")
+    level: int | None = about("The level, or the number in the system; null for `vectors`.")
     phase: int | None = about("The phase; null is the stationary mix of arrival phases.")
 
 
@@ -215,7 +234,12 @@ class TransientPoint(Part):
     at: float = about("The time, or the number of the arrival or mark.")
     level: Count | None = omitted("For a chain: the level.")
     in_system: Count | None = omitted(f"For a queue: {_IN_SYSTEM.lower()}")
-    wait: Delay | None = omitted("For a queue's arrivals: that job's wait, if it is accepted.")
+    wait: Delay | None = omitted(
+        "For a queue: the wait of that arrival, or of a job that would arrive at that time, if it "
+        "is accepted."
+    )
+    average: Count | None = omitted("The count, averaged over the time from 0 to this point.")
+    vectors: list[list[float]] | None = omitted(_VECTORS)
 
 
 class TransientRun(Part):
@@ -230,6 +254,7 @@ class TransientResult(_Result):
 
     kind: Literal["transient"] = about(_KIND)
     runs: list[TransientRun] = about("One for each start, by level and then phase.")
+    phases: list[list[QueuePhase]] | None = omitted(_PHASES)
 
 
 class Period(Part):

@@ -147,7 +147,7 @@ def test_erlangization_must_keep_its_mass_and_signs(monkeypatch, change):
         rows[:, :2] += change
         return rows
 
-    spoil(monkeypatch, erlangization._ResetChain, "found", shifted)
+    spoil(monkeypatch, erlangization._ResetChain, "_at_reset", shifted)
     with pytest.raises(NotConverged, match="erlangization"):
         solve(queue(), "transient", at=[1.0], method="erlangization")
 

@@ -70,6 +70,7 @@ def _result_paths(model: Model, analysis: InnerAnalysis | StaffAnalysis) -> list
     chain = isinstance(model, ChainSpec)
     part: type[BaseModel]
     skipped = set() if model.kind == "overflow_queue" else {"overflow_probability"}
+    unasked = {"phases"} if getattr(analysis, "vectors", False) else {"phases", "vectors"}
     if isinstance(analysis, MatricesAnalysis):
         part, skipped = (
             results.MatricesResult,
@@ -77,7 +78,8 @@ def _result_paths(model: Model, analysis: InnerAnalysis | StaffAnalysis) -> list
         )
     elif isinstance(analysis, TransientAnalysis):
         part, skipped = results.TransientResult, {"start", "in_system" if chain else "level"}
-        skipped |= {"wait"} if chain or analysis.count == "time" else set()
+        skipped |= {"wait"} if chain or analysis.wait is False else set()
+        skipped |= set() if analysis.averages else {"average"}
     elif isinstance(model, MulticlassQueue):
         places = [place_of(jobs.name) for jobs in model.classes]
         each = (_leaves(results.QueueMeasures, analysis, place, set()) for place in places)
@@ -85,8 +87,8 @@ def _result_paths(model: Model, analysis: InnerAnalysis | StaffAnalysis) -> list
     elif isinstance(model, SystemSpec):
         part = _STEADY_STATES[model.result_kind]
     else:
-        part, skipped = results.ChainResult, set() if analysis.vectors else {"vectors"}
-    return list(_leaves(part, analysis, "", skipped))
+        part = results.ChainResult
+    return list(_leaves(part, analysis, "", skipped | unasked))
 
 
 def check_measures(

@@ -13,6 +13,7 @@ import numpy as np
 
 from solvers.chains.fundamental.cyclic_reduction import cyclic_reduction
 from solvers.chains.fundamental.duals import through_dual
+from solvers.chains.fundamental.entrances import needs_entrances, with_entrances
 from solvers.chains.fundamental.equation import Equation, Passage, checked
 from solvers.context import reserve
 from solvers.errors import NotConverged, not_applicable
@@ -96,7 +97,7 @@ class Split:
         return blocks[: max(int((above > 1e-18).sum()), 3)]
 
 
-def split(equation: Equation, side: str = "`down` has a nonzero in every column") -> Split:
+def split(equation: Equation, side: str = "`down` enters every phase in its own way") -> Split:
     plus = nonzero_columns(equation.down).used
     if len(plus) == equation.size:
         raise not_applicable("censored", f"{side}, so there is no phase to censor")
@@ -139,6 +140,10 @@ def _rest(parts: Split, corner: Array) -> Array:
 
 
 def censored(equation: Equation, dual: str) -> Passage:
+    if needs_entrances(equation):
+        wide = censored(with_entrances(equation), dual)
+        product = Product(wide.product.left[: equation.size], equation.thin.right)
+        return checked(equation, product, "censored", wide.iterations)
     parts = split(equation) if equation.generator else split(equation, "every row of `up` is used")
     thin = nonzero_columns(equation.down).product()
     passage, iterations = np.ones(thin.left.shape), 0

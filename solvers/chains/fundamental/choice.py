@@ -10,12 +10,14 @@ from solvers.chains.drift import Drift, drift_of
 from solvers.chains.fundamental import cyclic_reduction, functional_iteration, newton
 from solvers.chains.fundamental.censored import censored
 from solvers.chains.fundamental.duals import Method, through_dual
+from solvers.chains.fundamental.entrances import needs_entrances
 from solvers.chains.fundamental.equation import Equation, Passage, checked, g_equation, r_equation
 from solvers.chains.fundamental.logarithmic_reduction import logarithmic_reduction
 from solvers.chains.fundamental.reblocking import reblocking
 from solvers.context import warn, warn_of_error
 from solvers.errors import MethodNotApplicable, NotConverged, TooLarge, not_applicable
 from solvers.linalg.lowrank import Product, nonzero_columns
+from solvers.linalg.matrices import dense, with_diagonal
 from solvers.linalg.pencil import Singular
 
 _STIFF = 1e4
@@ -25,6 +27,9 @@ _THIN = 16
 """With so few columns and sparse blocks, nothing is much quicker than Newton's method."""
 _SAFE_ORDER = 1200
 """Up to this order, a stiff chain is worth the dense subtraction-free method."""
+_SMALL_ORDER = 64
+"""Up to this order, that method costs about what cyclic reduction does."""
+_WEAK = 1e-4
 _MATRIX_METHODS = (
     "cyclic_reduction",
     "logarithmic_reduction",
@@ -95,6 +100,20 @@ class Repeating:
             return None
         return Pick("logarithmic_reduction" if span == 1 else "reblocking", self.unknowns[0])
 
+    def pick_for_entries(self, choices: Choices) -> Pick:
+        """As `pick`, for a caller that reads G or R itself, the tiny entries too."""
+        pick = self.pick(choices)
+        small = self.unknowns == "GR" and self.level.size <= _SMALL_ORDER
+        if choices.method == "auto" and small and not self.has_entrance and self._has_far_phases:
+            return Pick("logarithmic_reduction", "G")
+        return pick
+
+    @property
+    def _has_far_phases(self) -> bool:
+        """Whether one phase leads to another only weakly or by way of others."""
+        moves = sum(dense(block) for _, block in self.level.moves())
+        return bool((with_diagonal(moves, np.inf).min(axis=1) < _WEAK * self.for_g.rates).any())
+
     def pick(self, choices: Choices, unknowns: str | None = None) -> Pick:
         """The method that will run. `unknowns` limits what `auto` may solve for."""
         if choices.method not in ("auto", "block_elimination"):
@@ -135,9 +154,14 @@ class Repeating:
             unknown = "R" if up < down or (choices.dual and up < self.level.size) else "G"
         if method == "censored":
             equation = self.equation(unknown)
-            if nonzero_columns(equation.down).rank == equation.size:
-                needs = {"G": "a zero column in `down`", "R": "a zero row in `up`"}
-                raise not_applicable(method, "it needs " + " or ".join(needs[u] for u in unknowns))
+            if nonzero_columns(equation.down).rank == equation.size and not needs_entrances(
+                equation
+            ):
+                needs = {
+                    "G": "a zero column in `down`, or two in proportion",
+                    "R": "a zero row in `up`",
+                }
+                raise not_applicable(method, "it needs " + ", or ".join(needs[u] for u in unknowns))
         return Pick(method, unknown)
 
     def _no_entrance(self) -> str:

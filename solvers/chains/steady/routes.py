@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers.chains.fundamental.censored import split
 from solvers.chains.fundamental.cyclic_reduction import reserve_dense
+from solvers.chains.fundamental.entrances import needs_entrances, with_entrances
 from solvers.chains.fundamental.equation import Equation
 from solvers.chains.steady.ramaswami import Ramaswami
 from solvers.context import warn_of_error
@@ -55,19 +56,26 @@ def by_censoring(formula: Ramaswami, equation: Equation, state: Array) -> Iterat
 
     Jumps that are multiples of one matrix cost one product a level (3.3), as in every route.
     """
-    parts = split(equation)
+    passage, size = formula.passage, equation.size
+    parts = split(with_entrances(equation) if needs_entrances(equation) else equation)
     plus, minus = parts.plus, parts.minus
-    corner = formula.passage.expand(formula.passage.left[plus])[:, plus]
+    # The phases that each of `plus` stands for.
+    landing = np.zeros((len(plus), size))
+    if parts.equation is equation:
+        landing[np.arange(len(plus)), plus] = 1.0
+    else:
+        landing += np.asarray(equation.thin.right)
+    corner = passage.expand(landing @ passage.left) @ (landing > 0).T
     blocks = _descended(parts.blocks[1:], corner)
     inflow = parts.first_entries(state[:, None, minus])[1:, 0]
-    inflow[: len(state)] += state[:, plus]
+    inflow[: len(state)] += np.pad(state, ((0, 0), (0, len(plus))))[:, plus]
     pending = np.zeros((max(len(blocks), len(inflow)), len(plus)))
     pending[: len(inflow)] = _descended(inflow, corner)
     sojourn, crossing = np.linalg.inv(-blocks[0]), parts.part(plus, minus)[1]
     while True:
-        vector = np.empty(equation.size)
-        vector[plus] = seen = pending[0] @ sojourn
-        vector[minus] = parts.inner_solver.left(state[0, minus] + seen @ crossing)
+        seen = pending[0] @ sojourn
+        vector = seen @ landing
+        vector[minus] += parts.inner_solver.left(state[0, minus] + seen @ crossing)
         yield vector
         pending[:-1], pending[-1] = pending[1:], 0.0
         pending[: len(blocks) - 1] += seen @ blocks[1:]

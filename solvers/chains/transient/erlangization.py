@@ -15,11 +15,12 @@ import numpy as np
 from solvers.chains.chain import Chain, Level
 from solvers.chains.fundamental.cyclic_reduction import cyclic_reduction
 from solvers.chains.fundamental.equation import Equation
+from solvers.chains.transient.reading import require_balance
 from solvers.chains.transient.truncated import InitialState, never_marks
 from solvers.context import check_size, report_progress, reserve
 from solvers.errors import NotConverged
 from solvers.linalg import toeplitz
-from solvers.linalg.matrices import Array, Matrix, dense
+from solvers.linalg.matrices import Array, Matrix, dense, generator
 from solvers.linalg.pencil import Pencil
 from solvers.linalg.stack import Stack
 from solvers.linalg.sylvester import Sylvester
@@ -31,11 +32,19 @@ _REMEDY = "Use fewer `stages` or fewer starts."
 
 @dataclass(frozen=True)
 class Clock:
-    """A stage ends at each mark with this `chance`, or without marks at this `rate` in time."""
+    """A stage ends at each mark with this `chance`, or without marks at this `rate` in time.
+
+    An `averaged` clock starts in any stage alike, so that it finds the average until the reset.
+    """
 
     stages: int
     chance: float = 0.0
     rate: float = 0.0
+    averaged: bool = False
+
+    def first_stages(self) -> Array:
+        chances = np.arange(self.stages) < (self.stages if self.averaged else 1)
+        return np.asarray(chances / chances.sum())
 
 
 @dataclass(frozen=True)
@@ -104,7 +113,8 @@ class _ResetChain:
             "Erlangization",
             _REMEDY,
         )
-        self.chain, self.stages = chain, clock.stages
+        self.chain, self.stages, self._first = chain, clock.stages, clock.first_stages()
+        self._marks, self._clock = marks, clock
         self.blocks = [
             _blocks(chain.level(n), marks.level(n) if marks else None, clock) for n in range(count)
         ]
@@ -132,17 +142,23 @@ class _ResetChain:
         return highest
 
     def _descents(self, starts: Sequence[InitialState], top: int) -> list[Array]:
-        """For each level, where each start first enters it from above or begins in it."""
+        """For each level, where each start first enters it from above or begins in it.
+
+        A last row, for the check, has the mean of the starts in every stage that they pass.
+        """
         reserve(
-            3 * self.stages * len(starts) * self.chain.offsets(top + 1)[-1],
+            3 * self.stages * (len(starts) + 1) * self.chain.offsets(top + 1)[-1],
             "Erlangization",
             _REMEDY,
         )
-        entering = [
-            np.zeros((self.stages, len(starts), self.chain.level(n).size)) for n in range(top + 1)
-        ]
+        offsets = self.chain.offsets(top + 1)
+        placed = np.zeros((self.stages, len(starts) + 1, offsets[-1]))
         for row, start in enumerate(starts):
-            entering[start.level][0, row] = start.vector
+            within = placed[:, row, : offsets[start.level + 1]]
+            within[:, -len(start.vector) :] = self._first[:, None] * start.vector
+        placed[:, -1] = placed[:, :-1].mean(axis=1).cumsum(axis=0) / self._first.cumsum().sum()
+        self._start = placed[:, :-1].sum(axis=0).mean(axis=0)
+        entering = [part.copy() for part in np.split(placed, offsets[1:-1], axis=2)]
         for level in range(max(start.level for start in starts), 0, -1):
             entering[level - 1] += toeplitz.multiply(
                 entering[level], np.asarray(self.passages[self.at(level)])
@@ -151,6 +167,38 @@ class _ResetChain:
 
     def found(self, starts: Sequence[InitialState]) -> Array:
         """One row for each start: the state that the reset finds."""
+        levels = self._times(starts)
+        rows = self._at_reset(levels)[:-1]
+        if not (lost := abs(rows.sum(axis=1) - 1.0).max()) < _MOST_LOST:
+            raise NotConverged(f"`erlangization` lost {lost:.1e} of its mass. Use `auto`.")
+        if not rows.min() > -_MOST_LOST:
+            raise NotConverged(
+                f"`erlangization` gave a probability of {rows.min():.1e}. Use `auto`."
+            )
+        self._check(levels, lost)
+        return rows
+
+    def _at_reset(self, levels: list[Array]) -> Array:
+        endings = [self.blocks[self.at(level)].ending for level in range(len(levels))]
+        return np.asarray(np.hstack(levels) * np.concatenate(endings))
+
+    def _check(self, levels: list[Array], lost: float) -> None:
+        """The start, and the flows of all stages, must add up to the state after the reset."""
+        count, times = len(levels), np.hstack(levels)
+        last, spent = times[:-1].mean(axis=0), times[-1] * self._first.cumsum().sum()
+        moves = generator(self.chain.unrolled(count))
+        after = last * self._clock.rate
+        if self._marks:
+            after = self._clock.chance * (last @ self._marks.unrolled(count))
+        misses = spent @ moves - after
+        misses[: len(self._start)] += self._start
+        # The last of endless levels lacks the flow from above.
+        within = misses[: -levels[-1].shape[1]] if self.chain.tail else misses
+        flow = float(spent.sum() * abs(moves.diagonal()).max())
+        require_balance(float(abs(within).max()), flow, lost)
+
+    def _times(self, starts: Sequence[InitialState]) -> list[Array]:
+        """For each level, the time that each start spends in its phases in the last stage."""
         top = max(len(self.blocks) - 1, *(start.level for start in starts))
         levels, times = [], np.zeros(0)
         for level, entering in enumerate(self._descents(starts, top)):
@@ -159,22 +207,24 @@ class _ResetChain:
                 entering += times @ up[0]
                 entering[1:] += times[:-1] @ up[min(1, len(up) - 1)]
             times = toeplitz.multiply(entering, self.sojourns[self.at(level)])
-            levels.append(times[-1] * self.blocks[self.at(level)].ending)
-        return np.hstack(levels + (self._above(times, levels) if self.chain.tail else []))
+            levels.append(times[-1].copy())
+        return levels + (self._above(times, levels) if self.chain.tail else [])
 
     def _above(self, times: Array, below: list[Array]) -> list[Array]:
         """The levels above all starts: the last stage of `times` · Rⁿ, until nothing is left."""
         blocks = self.blocks[-1]
         rate = toeplitz.transform(toeplitz.multiply(np.asarray(blocks.up), self.sojourns[-1]))
         power = np.zeros_like(blocks.local)
-        power[0] = np.diag(blocks.ending)
+        power[0] = np.eye(len(blocks.ending))
         reversed_times = times[::-1].transpose(1, 0, 2).reshape(times.shape[1], -1)
-        left, levels = 1.0 - np.hstack(below).sum(axis=1), []
+        left, levels = 1.0 - self._at_reset(below).sum(axis=1), []
         while True:
             power = toeplitz.restore(rate @ toeplitz.transform(power), self.stages)
             levels.append(reversed_times @ power.reshape(-1, power.shape[2]))
-            left -= (masses := levels[-1].sum(axis=1))
-            if masses.max() < 1e-15 and (left.max() < 1e-9 or abs(power).max() < 1e-30):
+            left -= (masses := levels[-1] @ blocks.ending)
+            if masses.max() < 1e-15 and (
+                left.max() < 1e-9 or abs(power * blocks.ending).max() < 1e-30
+            ):
                 return levels
             if not len(levels) % 256:
                 check_size(
@@ -194,7 +244,9 @@ def erlangize(
         reset = _ResetChain(chain, marks, clock)
     except np.linalg.LinAlgError:
         raise never_marks() from None
-    shifting = reset.shifting_level(max(start.level for start in starts))
+    shifting = max(start.level for start in starts)
+    if all(len(start.vector) == chain.level(start.level).size for start in starts):
+        shifting = reset.shifting_level(shifting)
     keys = [(min(start.level, shifting), start.vector.tobytes()) for start in starts]
     distinct = {
         key: InitialState(key[0], start.vector) for key, start in zip(keys, starts, strict=True)
@@ -209,8 +261,4 @@ def erlangize(
     for row, key, shift in zip(rows, keys, shifts, strict=True):
         first = head if shift else 0
         row[first + shift : width + shift] = found[key][first:]
-    if not (lost := abs(rows.sum(axis=1) - 1.0).max()) < _MOST_LOST:
-        raise NotConverged(f"`erlangization` lost {lost:.1e} of its mass. Use `auto`.")
-    if not rows.min() > -_MOST_LOST:
-        raise NotConverged(f"`erlangization` gave a probability of {rows.min():.1e}. Use `auto`.")
     return np.asarray(np.maximum(rows, 0.0))

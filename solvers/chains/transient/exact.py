@@ -1,11 +1,12 @@
 """The true transient distribution, by the cheapest means that is sure to reach it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from solvers.chains.solution import Report
 from solvers.chains.transient import squaring, stepping
+from solvers.chains.transient.reading import Reading
 from solvers.chains.transient.resolvent import Resolvent
 from solvers.chains.transient.truncated import ESCAPE, ROUGH, Truncated, never_marks
 from solvers.context import warn_of_error
@@ -66,49 +67,44 @@ def _unsettled(
 
 
 def _by_cheapest(
-    chain: Truncated,
-    starts: Array,
-    horizons: Sequence[float],
-    cycle: int,
-    keep: Callable[[Array], Array],
+    reading: Reading, starts: Array, horizons: Sequence[float], cycle: int
 ) -> tuple[list[Array], int, float]:
-    """The distributions, the steps or terms taken, and the error."""
+    """The rows of the reading, the steps or terms taken, and the error."""
+    chain = reading.chain
     steps = stepping.pace(chain) * horizons[-1] + 40 * len(horizons) * (not chain.discrete)
     each = stepping.step_seconds(chain, len(starts), steps)
     by_steps, by_squares = steps * each, squaring.seconds(chain, len(starts), horizons)
     if min(by_steps, by_squares) > 0.02 and _smooth(chain, horizons[-1]):
         early = sum(not (_smooth(chain, t) and stepping.pace(chain) * t > 200) for t in horizons)
-        resolvent = Resolvent(chain, starts, cycle)
+        resolvent = Resolvent(reading, starts, cycle)
         if early < len(horizons) and (cost := resolvent.seconds(horizons[early:])) < min(
             by_steps, by_squares
         ):
             if cost > stepping.MOST_SECONDS:
                 raise stepping.too_long(f"The {chain.size:,} states within reach would take hours.")
-            first = _by_cheapest(chain, starts, horizons[:early], cycle, keep)[0] if early else []
-            return first + resolvent.levels(horizons[early:]), resolvent.terms, resolvent.error
+            first = _by_cheapest(reading, starts, horizons[:early], cycle)[0] if early else []
+            return first + resolvent.rows(horizons[early:]), resolvent.terms, resolvent.error
     if by_squares < min(by_steps, _SETTLING_STEPS * len(chain.offsets) * each):
-        return *squaring.by_squaring(chain, starts, horizons, keep), 0.0
+        return *squaring.by_squaring(reading, starts, horizons), 0.0
     if min(by_steps, len(chain.offsets) * each) > stepping.MOST_SECONDS:
         raise stepping.too_long(f"The {chain.size:,} states within reach would take hours.")
-    return *stepping.by_stepping(chain, starts, horizons, keep), stepping.SETTLED * (steps > 1000)
+    return *stepping.by_stepping(reading, starts, horizons), stepping.SETTLED * (steps > 1000)
 
 
 def exact(
-    chain: Truncated, starts: Array, horizons: Sequence[float], cycle: int
-) -> tuple[list[Array], Report]:
-    """For each rising horizon, a row for each start: of levels in time, of states at marks."""
-
-    def keep(rows: Array) -> Array:
-        return (
-            rows if chain.marked is not None else np.add.reduceat(rows, chain.offsets[:-1], axis=1)
-        )
-
-    count, limit = _unsettled(chain, starts, horizons, cycle)
-    found, steps, error = (
-        _by_cheapest(chain, starts, horizons[:count], cycle, keep) if count else ([], 0, 0.0)
+    reading: Reading, starts: Array, horizons: Sequence[float], cycle: int
+) -> tuple[list[Array], list[Array], Report]:
+    """For each rising horizon, a row of bins for each start; and the averages, if they are read."""
+    chain = reading.chain
+    count, limit = (
+        (len(horizons), None) if reading.averaged else _unsettled(chain, starts, horizons, cycle)
     )
+    read, steps, error = (
+        _by_cheapest(reading, starts, horizons[:count], cycle) if count else ([], 0, 0.0)
+    )
+    found = list(map(reading.distributions, read))
     if limit is not None and count < len(horizons):
-        found += [np.tile(keep(limit[None]), (len(starts), 1))] * (len(horizons) - count)
+        found += [np.tile(reading.binned(limit[None]), (len(starts), 1))] * (len(horizons) - count)
         error = max(error, stepping.SETTLED)
     if chain.stuck is not None and (found[-1] @ chain.stuck).max() > ESCAPE:
         raise never_marks()
@@ -117,8 +113,10 @@ def exact(
         raise NotConverged(f"The transient distribution lost {residual:.1e} of its mass.")
     if not (least := min(float(rows.min()) for rows in found)) > -1e-7:
         raise NotConverged(f"The transient distribution has a probability of {least:.1e}.")
+    if read:
+        reading.check(starts, read, max(error, residual))
     if max(error, residual) > NOTABLE_ERROR:
         warn_of_error("The distributions may have an error", max(error, residual), "probability")
-    return [rows / rows.sum(axis=1, keepdims=True) for rows in found], Report(
-        "exact", steps, residual, error
-    )
+    found = [rows / rows.sum(axis=1, keepdims=True) for rows in found]
+    averages = list(map(reading.averages, read)) if reading.averaged else []
+    return found, averages, Report("exact", steps, residual, error)

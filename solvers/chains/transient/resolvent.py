@@ -1,4 +1,4 @@
-"""Level probabilities over time by inverting the resolvent (sI − Q)⁻¹ of a banded chain.
+"""Probabilities over time by inverting the resolvent (sI − Q)⁻¹ of a banded chain.
 
 The cost is some hundred banded solves for each factor of four in time, whatever the rates.
 """
@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from solvers.chains.transient.horizons import grouped
+from solvers.chains.transient.reading import Reading
 from solvers.chains.transient.stepping import MOST_SECONDS, too_long
-from solvers.chains.transient.truncated import Truncated
 from solvers.context import report_progress, reserve, warn_of_error
 from solvers.linalg.laplace import BromwichLine, unseen_terms
 from solvers.linalg.matrices import Array, Matrix, dense, generator, identity
 from solvers.linalg.pencil import Pencil, Solver
+from solvers.linalg.shifted import real_times
 
 _DIGITS = 25.0
 _ERROR = 2e-10
@@ -40,7 +41,8 @@ def _variance_error(rows: Array, noise: float) -> float:
 class Resolvent:
     """Works on columns, with Q transposed."""
 
-    def __init__(self, chain: Truncated, starts: Array, cycle: int) -> None:
+    def __init__(self, reading: Reading, starts: Array, cycle: int) -> None:
+        chain, self._reading = reading.chain, reading
         self._chain, self._cycle, self._starts = chain, cycle, starts.T
         self._generator = sparse.csr_array(generator(chain.moves).T)
         self._whole = _pencil(self._generator)
@@ -95,22 +97,27 @@ class Resolvent:
         pencils = _pencil(matrix[:low, :low]), _pencil(matrix[low:, low:])
         return *pencils, leave, dense(rising[:, leave]), falling[enter], sources
 
+    @cached_property
+    def _readers(self) -> tuple[Matrix, Matrix, Matrix]:
+        """What turns states into the reading's row: all states, the starts' levels, those above."""
+        size, reading = self._chain.size, self._reading
+        bins = sparse.csr_array((np.ones(size), np.arange(size), np.append(reading.bins, size)))
+        whole = sparse.vstack([bins, sparse.csr_array(reading.meters.T)], format="csr")
+        return whole, whole[:, : self._low], whole[:, self._low :]
+
     def _by_halves(self, weights: Array) -> Array:
         """Above the starts every solution is a mix of a few, so only those few are solved there."""
         lower, upper, leave, rising, falling, sources = self._halves
-        count, offsets = self._starts.shape[1], self._chain.offsets[:-1]
+        count = self._starts.shape[1]
         above, below = upper.factor(weights).right(rising), lower.factor(weights).right(sources)
         returning = falling @ above
         loop = np.eye(len(leave)) - below[leave, count:] @ returning
         leaving = np.linalg.solve(loop, below[leave, :count])
-        below = np.add.reduceat(below, offsets[offsets < self._low])
-        above = np.add.reduceat(above, offsets[offsets >= self._low] - self._low)
-        return np.vstack(
-            [below[:, :count] + below[:, count:] @ (returning @ leaving), above @ leaving]
-        )
+        below, above = real_times(self._readers[1], below), real_times(self._readers[2], above)
+        return np.asarray(below[:, :count] + (below[:, count:] @ returning + above) @ leaving)
 
     def _at(self, point: complex, stiff: bool) -> Array:
-        """The transform of each level's probability, for each start."""
+        """The transform of the reading's row, for each start."""
         shift = complex(np.expm1(point)) if self._chain.discrete else point
         weights = np.array([1.0, shift])
         if self._splits and not stiff:
@@ -119,7 +126,8 @@ class Resolvent:
             solver = self._whole.factor(weights)
             solved = solver.right(self._starts.astype(complex))
             solved = self._refined(solver, shift, solved) if stiff else solved
-            levels = np.add.reduceat(solved, self._chain.offsets[:-1])
+            levels = real_times(self._readers[0], solved)
+        levels[len(self._reading.bins) :] /= shift
         return levels * (1.0 + shift) if self._chain.discrete else levels
 
     def _sums(
@@ -135,7 +143,7 @@ class Resolvent:
                 np.r_[0.5, np.ones(terms - 2), 0.5] / line.half_period,
                 np.zeros(terms),
             )
-        points, shape = line.points(0, terms), (len(self._chain.offsets) - 1, self._starts.shape[1])
+        points, shape = line.points(0, terms), (self._readers[0].shape[0], self._starts.shape[1])
         reserve(
             (3 * len(group) + 4 * _BATCH) * shape[0] * shape[1],
             "The inversion",
@@ -151,8 +159,10 @@ class Resolvent:
         self.terms += terms
         return sums.reshape(2, len(group), *shape)
 
-    def levels(self, horizons: Sequence[float]) -> list[Array]:
-        """For each positive horizon, a row of level probabilities for each start."""
+    def rows(self, horizons: Sequence[float]) -> list[Array]:
+        """For each positive horizon, the reading's row for each start."""
+        bins = len(self._reading.bins)
+        levels = np.searchsorted(self._reading.bins, self._chain.offsets[:-1])
         found, in_moments, groups = [], 0.0, grouped(horizons, _SPAN)
         for index, group in enumerate(groups):
             (line, flat), previous = self._line(group), np.inf
@@ -160,7 +170,7 @@ class Resolvent:
                 values, changes = self._sums(
                     line, flat, group, (index / len(groups), 1 / len(groups))
                 )
-                error = float(abs(changes).sum(axis=1).max())
+                error = float(abs(changes[:, :bins]).sum(axis=1).max())
                 if error < _ERROR or 0.5 * previous < error < 1e-7:
                     break
                 flat, previous = 2 * flat + line.taper_terms // 2, error
@@ -168,10 +178,12 @@ class Resolvent:
                     raise too_long("The distribution is too sharp to invert in time.")
             self.error = max(self.error, error + np.exp(-_DIGITS))
             # What is within the error of zero is noise, which far levels magnify in moments.
-            noise = 4 * max(-float(values.min()), 0.0)
+            noise = 4 * max(-float(values[:, :bins].min()), 0.0)
             for value in values:
-                found.append(np.where(value > noise, value, 0.0).T)
-                in_moments = max(in_moments, _variance_error(found[-1], noise))
+                value[:bins][value[:bins] <= noise] = 0.0
+                found.append(value.T)
+                by_level = np.add.reduceat(value[:bins], levels).T
+                in_moments = max(in_moments, _variance_error(by_level, noise))
         if in_moments > 1e-8:
             subject = "The means and deviations may have a relative error"
             warn_of_error(subject, in_moments, measures=("mean", "std"))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from solvers.chains.transient.reading import Reading
 from solvers.chains.transient.truncated import Truncated
 from solvers.context import report_progress
 from solvers.errors import TooLarge
@@ -70,6 +71,10 @@ class _Window:
             self._rows, self._part = rows, self._matrix[rows, rows]
         self._columns, self._left = columns, _STRIDE
 
+    def holding(self, columns: Array) -> slice:
+        """Rows outside which these columns are zero."""
+        return self._rows if columns is self._columns else slice(None)
+
     def step(self, columns: Array) -> Array:
         if not self._left or columns is not self._columns:
             self._move(columns)
@@ -79,18 +84,24 @@ class _Window:
 
 
 class _Walker:
-    """Takes steps on columns, and stops taking them once all have reached the steady state."""
+    """Takes steps on columns, and stops taking them once all have reached the steady state.
+
+    `total` adds up the columns that it has stepped from.
+    """
 
     def __init__(self, chain: Truncated, columns: Array, planned: float) -> None:
         self._chain, self._planned, self.steps, self.settled = chain, planned, 0, False
         self._limit = steady_state(chain) if planned > 1000 else None
         self._step: Callable[[Array], Array]
+        self._window: _Window | None = None
+        self.total = np.zeros(columns.shape)
         if chain.marked is None:
             rate = pace(chain)
             forward = transpose(
                 with_diagonal(chain.moves / rate, np.maximum(1.0 - chain.rates / rate, 0.0))
             )
-            self._step, self.columns = _Window(forward).step, columns.copy()
+            self._window = _Window(forward)
+            self._step, self.columns = self._window.step, columns.copy()
         else:
             solver, marked = chain.until_mark(), transpose(chain.marked)
             self._step = lambda times: solver.left((marked @ times).T).T
@@ -103,14 +114,31 @@ class _Walker:
         """The distributions that the columns stand for."""
         return columns if self._chain.marked is None else columns * self._chain.mark_rates[:, None]
 
-    def advance(self, steps: int) -> None:
-        for _ in range(steps):
+    def advance(self, steps: int, weight: float = 1.0) -> None:
+        for left in range(steps, 0, -1):
             if self.settled:
+                self.total += weight * left * self.columns
                 return
+            rows = self._window.holding(self.columns) if self._window else slice(None)
+            self.total[rows] += self.columns[rows] if weight == 1.0 else weight * self.columns[rows]
             self.columns = self._step(self.columns)
             self.steps += 1
             if not self.steps % _STRIDE:
                 self._look()
+
+    def pass_time(self, mean: float) -> None:
+        """Take a Poisson number of steps."""
+        sure = max(int(mean) - int(8.5 * np.sqrt(mean)) - 20, 0)
+        self.advance(sure)
+        if self.settled:
+            self.total += (mean - sure) * self.columns
+            return
+        weights = poisson_weights(mean)[1]
+        mixed, later = weights[0] * self.columns, np.cumsum(weights[:0:-1])[::-1]
+        for weight, onward in zip(weights[1:].tolist(), later.tolist(), strict=True):
+            self.advance(1, onward)
+            mixed += weight * self.columns
+        self.columns, self.settled = mixed, False
 
     def _look(self) -> None:
         report_progress(self.steps / self._planned)
@@ -122,24 +150,19 @@ class _Walker:
 
 
 def by_stepping(
-    chain: Truncated, starts: Array, horizons: Sequence[float], keep: Callable[[Array], Array]
+    reading: Reading, starts: Array, horizons: Sequence[float]
 ) -> tuple[list[Array], int]:
-    """What `keep` makes of the distributions at rising horizons, and the steps taken."""
+    """The rows of the reading at rising horizons, and the steps taken."""
+    chain = reading.chain
     rate, timed = pace(chain), chain.marked is None and not chain.discrete
     walker = _Walker(chain, starts.T, max(rate * horizons[-1], 1.0))
     found, now = [], 0.0 if chain.marked is None else 1.0
     for horizon in horizons:
         mean, now = rate * (horizon - now), horizon
         if timed and mean:
-            walker.advance(max(int(mean) - int(8.5 * np.sqrt(mean)) - 20, 0))
-            if not walker.settled:
-                weights = poisson_weights(mean)[1]
-                mixed = weights[0] * walker.columns
-                for weight in weights[1:]:
-                    walker.advance(1)
-                    mixed += weight * walker.columns
-                walker.columns, walker.settled = mixed, False
+            walker.pass_time(mean)
         else:
             walker.advance(round(mean))
-        found.append(keep(walker.found(walker.columns).T))
+        spent = walker.total / rate if chain.marked is None else walker.total + walker.columns
+        found.append(reading.rows(walker.found(walker.columns).T, spent.T @ reading.meters))
     return found, walker.steps

@@ -32,6 +32,8 @@ ROUGH = 1e-2
 
 @dataclass(frozen=True)
 class InitialState:
+    """`vector` ends with the phases of `level`. A longer one covers the levels below it too."""
+
     level: int
     vector: Array
 
@@ -104,7 +106,7 @@ class Truncated:
         reserve(4 * len(starts) * self.size, f"{len(starts):,} starts", "Use fewer starts.")
         rows = np.zeros((len(starts), self.size))
         for row, start in zip(rows, starts, strict=True):
-            row[self.offsets[start.level] : self.offsets[start.level + 1]] = start.vector
+            row[: self.offsets[start.level + 1]][-len(start.vector) :] = start.vector
         return rows
 
     def gets_stuck(self, starts: Sequence[InitialState]) -> bool:

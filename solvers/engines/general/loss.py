@@ -26,7 +26,11 @@ class ErlangLoss(Engine):
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
-        if not isinstance(model, QueueModel) or model.capacity != model.servers or query.vectors:
+        if (
+            not isinstance(model, QueueModel)
+            or model.capacity != model.servers
+            or query.listing.vectors
+        ):
             return None
         if not (arrivals := model.poisson_arrivals()) or query.choices != Choices():
             return None

@@ -17,6 +17,7 @@ from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import PhaseType
 from solvers.queues.station.servers import Servers
 from solvers.queues.waiting import Departures
+from solvers.results.vectors import Phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class Station:
     def departures(self) -> Departures:
         busy, pool = self.servers, self.pool
         return Departures(pool.moves(busy), pool.finish(busy), pool.start(busy - 1))
+
+    @property
+    def phases(self) -> Phases:
+        return Phases(self.arrivals.size, self.servers, self.pool.serving)
 
     @property
     def endless(self) -> bool:

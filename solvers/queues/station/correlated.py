@@ -8,7 +8,7 @@ import numpy as np
 from solvers.chains.drift import require_stable
 from solvers.chains.fundamental.choice import Choices
 from solvers.chains.solution import Solution
-from solvers.linalg.matrices import Matrix, identity, zeros
+from solvers.linalg.matrices import Array, Matrix, identity, zeros
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.delays import DelayLaw
 from solvers.processes.phase_type import PhaseType
@@ -18,6 +18,7 @@ from solvers.queues.station.servers import Servers
 from solvers.queues.station.steady import SteadyStation
 from solvers.queues.waiting import TaggedJob
 from solvers.results.answers import QueueAnswer
+from solvers.results.vectors import QueueVectors
 
 
 class _Remembering(Servers):
@@ -29,6 +30,9 @@ class _Remembering(Servers):
 
     def size(self, busy: int) -> int:
         return int(self._done.shape[0])
+
+    def serving(self, busy: int) -> Array:
+        return np.eye(self.size(busy), dtype=np.int64)
 
     def moves(self, busy: int) -> Matrix:
         return self._hidden if busy else zeros(self._hidden.shape)
@@ -77,4 +81,4 @@ class SteadyCorrelated(SteadyStation):
         queue = measures(self.station, solution)
         if queue.loss_probability is not None:
             queue = queue.changed(response=lambda: self._response(solution))
-        return QueueAnswer(solution.report, queue)
+        return QueueAnswer(solution.report, queue, QueueVectors(solution, self.station.phases))

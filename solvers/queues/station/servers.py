@@ -45,6 +45,10 @@ class Servers:
             self._added.append(_ranks_after_adding(self._counts[-1]))
         return self._added[busy], self._counts[busy] + 1
 
+    def serving(self, busy: int) -> Array:
+        """For each arrangement, how many are in each phase."""
+        return self._table(busy)[1] - 1
+
     def start(self, busy: int) -> Matrix:
         """One more job starts its service."""
         ranks, _ = self._table(busy)

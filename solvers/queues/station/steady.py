@@ -18,6 +18,7 @@ from solvers.queues.station.chain import Station
 from solvers.queues.station.measures import measures
 from solvers.queues.system import Extent, System
 from solvers.results.answers import QueueAnswer
+from solvers.results.vectors import QueueVectors
 
 _CUT_MASS = 1e-16
 """With patience, the line is cut where this share of the waiting states is left."""
@@ -105,4 +106,5 @@ class SteadyStation(System):
 
     def solve(self, choices: Choices, least: int) -> QueueAnswer:
         solution = self.solution(choices, least)
-        return QueueAnswer(solution.report, measures(self.station, solution))
+        vectors = QueueVectors(solution, self.station.phases)
+        return QueueAnswer(solution.report, measures(self.station, solution), vectors)
