@@ -1,31 +1,31 @@
 """Counts known by the generating function of their survival, Σ P(count > n)·zⁿ.
 
 A short law is listed by its Taylor series, which keeps the digits of the smallest terms. A long one
-is a Fourier series on a circle, where the function is smooth but near z = 1: it is interpolated
-from a few hundred values, on panels that shrink toward that point.
+is a Fourier series on a circle just inside the unit one, with an absolute error near 1e-14. Its
+faint terms are found again on a wider circle, which tilts them up to the size of the others.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
-from math import ceil, log, log2, sqrt
+from functools import partial
+from math import exp, log, sqrt
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import fft
 
 from solvers.chains.counts import LEFT_UNLISTED, MOST_LISTED, Summary
 from solvers.context import reserve, warn
 from solvers.errors import NotConverged
+from solvers.linalg.interpolation import along_line
 from solvers.linalg.matrices import Array
 from solvers.processes.transform_delays import Transforms
 
 _FIRST_TERMS, _MOST_TERMS = 32, 600
-_NODES = chebyshev.chebpts1(22)
-_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1)).T
 _DIGITS = 34.0
-_MOST_PANELS = 400
+_FAINT, _FAINTEST = 1e-6, 1e-10
+"""The tails between which a law's decay is read off."""
 _AGREEMENT = 1e-9
 _TIE = 1.0 + 1e-11
 
@@ -45,26 +45,20 @@ class MeanOnly:
     mean: float
 
 
-def _panels(function: Callable[[Array], Array], finest: float) -> list[tuple[float, float, Array]]:
-    """Chebyshev series of the rows of a function on [0, π]. A panel that fails is halved."""
-    edges = np.append(0.0, np.pi / 2.0 ** np.arange(max(ceil(log2(np.pi / finest)), 0), -1, -1))
-    waiting = [(low, high, np.inf) for low, high in pairwise(edges)]
-    done: list[tuple[float, float, Array]] = []
-    while waiting:
-        if len(waiting) + len(done) > _MOST_PANELS:
-            raise NotConverged("The distribution of a count is too rough to invert.")
-        lows, highs, before = np.array(waiting).T
-        angles = lows[:, None] + 0.5 * (highs - lows)[:, None] * (1.0 + _NODES)
-        series = function(angles.ravel()).reshape(-1, *angles.shape) @ _FIT
-        errors = abs(series[..., -2:]).max(axis=(0, 2)) / (abs(series).max(axis=(0, 2)) + 1e-300)
-        waiting = []
-        for k, (low, high, error) in enumerate(zip(lows, highs, errors, strict=True)):
-            # An error that halving does not cure is the rounding of the values.
-            if error < 1e-13 or 0.1 * before[k] < error < 0.1 * _AGREEMENT:
-                done.append((low, high, series[:, k]))
-            else:
-                waiting += [(low, 0.5 * (low + high), error), (0.5 * (low + high), high, error)]
-    return done
+def _level(transforms: Transforms, row: int, tail: float, tilt: float) -> int:
+    """The least n from `MOST_LISTED` on with P(count > n) at most `tail`."""
+
+    def short(n: int) -> bool:
+        window = transforms.window(max(transforms.index(n), 1), row)
+        return window.at(n) * exp(-tilt * n) > tail
+
+    low, high = MOST_LISTED - 1, 4 * MOST_LISTED
+    while short(high):
+        low, high = high, 4 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if short(middle) else (low, middle)
+    return high
 
 
 class Survivals:
@@ -75,26 +69,37 @@ class Survivals:
 
     def __init__(self, series: Callable[[int], Array], values: Callable[[Array], Array]) -> None:
         self._series, self._values, self._known = series, values, np.zeros((0, 0))
-        self._far = Transforms(
-            lambda s: values(-np.expm1(-s)), [1.0], float(MOST_LISTED), False, 0.0, 0
-        )
+        self._far: dict[float, Transforms] = {}
+
+    def _on_line(self, tilt: float, points: Array) -> Array:
+        """At z = e^(−s) for these s, the functions of the terms times e^(tilt·n)."""
+        return along_line(lambda s: self._values(-np.expm1(tilt - s)), points)
+
+    def _by_circle(self, terms: int, tilt: float) -> Array:
+        size = 2 * fft.next_fast_len(6 * terms, real=True)
+        reserve(20.0 * size, "A count's distribution", "Set a smaller `levels`.")
+        shrink = _DIGITS / size
+        circle = self._on_line(tilt, shrink + 1j * np.linspace(0.0, np.pi, size // 2 + 1))
+        scales = np.exp((shrink - tilt) * np.arange(terms))
+        return np.asarray(fft.irfft(circle, size)[:, :terms] * scales)
+
+    def _sharpened(self, found: Array) -> Array:
+        """The terms again, tilted by half of their decay, if that agrees with them."""
+        first, last = (int((found[0] > tail).sum()) for tail in (_FAINT, _FAINTEST))
+        if not first < last < found.shape[1]:
+            return found
+        tilt = 0.5 * log(_FAINT / _FAINTEST) / (last - first)
+        with suppress(NotConverged, np.linalg.LinAlgError), np.errstate(all="ignore"):
+            tilted = self._by_circle(found.shape[1], tilt)
+            if abs(tilted - found)[:, first:].max() <= 0.01 * _FAINTEST:
+                return np.hstack([found[:, : first // 2], tilted[:, first // 2 :]])
+        return found
 
     def _inverted(self, terms: int) -> Array:
-        size = 2 * fft.next_fast_len(8 * terms, real=True)
-        reserve(20.0 * size, "A count's distribution", "Set a smaller `levels`.")
-        shrink, angles = _DIGITS / size, np.linspace(0.0, np.pi, size // 2 + 1)
-        panels = _panels(lambda angle: self._values(-np.expm1(1j * angle - shrink)), shrink)
-        circle = np.empty((len(panels[0][2]), len(angles)), dtype=complex)
-        for low, high, series in panels:
-            first, last = np.searchsorted(angles, [low, high * _TIE])
-            places = (2.0 * angles[first:last] - low - high) / (high - low)
-            basis = chebyshev.chebvander(places, len(_NODES) - 1).T
-            circle[:, first:last] = series.real @ basis - 1j * (series.imag @ basis)
-        found = fft.irfft(circle, size)[:, :terms] * np.exp(shrink * np.arange(terms))
-        head = self._known[:, :_MOST_TERMS] if self._known.size else self._series(_FIRST_TERMS)
+        found = self._sharpened(self._by_circle(terms, 0.0))
+        head = self._known[:, :_MOST_TERMS]
         if not abs(found[:, : head.shape[1]] - head).max() <= _AGREEMENT:
             raise NotConverged("A count's distribution failed its check against its first terms.")
-        found[:, : head.shape[1]] = head
         return np.minimum.accumulate(np.maximum(found, 0.0), axis=1)
 
     def _extend(self, terms: int) -> None:
@@ -102,27 +107,33 @@ class Survivals:
 
     def listed(self, row: int, most: int, least_tail: float) -> Array:
         """P(count > n) from n = 0, for `most` levels or until it is at most `least_tail`."""
-        if not self._known.size:
+        if self._known.shape[1] < min(most, _FIRST_TERMS):
             self._extend(min(most, _FIRST_TERMS))
         while len(known := self._known[row]) < most and known[-1] > least_tail:
             rate = log(known[len(known) // 2] / known[-1]) / (0.5 * len(known))
-            needed = 1.3 * log(known[-1] / max(least_tail, 1e-300)) / max(rate, 1e-9) + 8
-            guess = len(known) + max(needed, len(known)) if len(known) >= _FIRST_TERMS else 0
-            self._extend(int(min(max(guess, _FIRST_TERMS), most)))
+            needed = 1.3 * (log(known[-1]) - log(least_tail or 1e-300)) / max(rate, 1e-9)
+            self._extend(int(min(len(known) + max(needed + 8, len(known)), most)))
         return np.asarray(known)
+
+    def _far_level(self, row: int, tail: float, tilt: float = 0.0) -> int:
+        if tilt not in self._far:
+            function = partial(self._on_line, tilt)
+            self._far[tilt] = Transforms(function, [1.0], float(MOST_LISTED), False, 0.0, 0)
+        return _level(self._far[tilt], row, tail, tilt)
 
     def far_level(self, row: int, tail: float) -> int:
         """The least n with P(count > n) at most `tail`, which lies past `MOST_LISTED`."""
-        if tail < 1e-9:
-            warn("A count's percentile with a tail below 1e-9 may be off by a thousandth of it.")
-        index = 1
-        while (window := self._far.window(index, row)).at(self._far.top(index)) > tail:
-            index += 1
-        low, high = int(self._far.top(index - 1)) - 1, int(self._far.top(index))
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if window.at(middle) > tail else (low, middle)
-        return high
+        level = self._far_level(row, tail)
+        if tail > _FAINT:
+            return level
+        first, last = (self._far_level(0, edge) for edge in (_FAINT, _FAINTEST))
+        span = last - first if first > MOST_LISTED else 0.5 * last
+        with suppress(NotConverged, np.linalg.LinAlgError), np.errstate(all="ignore"):
+            tilted = self._far_level(row, tail, 0.5 * log(_FAINT / _FAINTEST) / span)
+            if abs(tilted - level) <= 1 + min(1e-12 / tail, 0.05) * level:
+                return tilted
+        warn("A count's percentile with a tail below 1e-9 may be off by a hundredth of it.")
+        return level
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from solvers.linalg.matrices import Array
 
 _MOST_STEPS = 1100
 """Each step doubles a horizon, so these cover the whole range of a double."""
-_LEFT = 1e-30
-"""What the steps not taken could add. It is far below rounding, for the sake of small entries."""
+_LEFT = {"f": 1e-30, "c": 1e-20}
+"""What the steps not taken may add. For real chains it is far less, for the small entries' sake."""
 _JOINT_ORDER = 128
 """Up to this many pairs of states, one inverse is quicker than squaring."""
 
@@ -54,8 +54,14 @@ def _cayley(rates: Array, exits: Array, speed: float) -> tuple[Array, Array]:
 
 
 def _stochastic(steps: Array) -> Array:
-    """Left alone, the rounding of a row's sum would double with every step."""
-    steps *= 1.0 / (steps @ np.ones((steps.shape[-1], 1), steps.dtype))
+    """Left alone, the rounding of a row's sum would double with every step.
+
+    Outside the unit circle a transform's entries grow, and their sum says nothing.
+    """
+    sums = steps @ np.ones((steps.shape[-1], 1), steps.dtype)
+    if steps.dtype.kind == "c":
+        sums[abs(steps[..., -1]) > 4.0] = 1.0
+    steps *= 1.0 / sums
     return steps
 
 
@@ -80,7 +86,7 @@ def first_returns(rates: Array, exits: Array, downs: int) -> tuple[Array, Array,
     band = _cayley(rates, exits, _fastest(rates, exits))[1]
     for step in range(_MOST_STEPS):
         e, g, h, f = (band[..., rows, cols] for rows in (down, up) for cols in (down, up))
-        if not _size(e) * _size(f) > _LEFT:
+        if not _size(e) * _size(f) > _LEFT[band.dtype.kind]:
             return h.copy(), band[..., up, downs:].sum(axis=-1), step
         leaving = band.copy()
         leaving[..., down, up] = leaving[..., up, down] = 0.0
@@ -113,7 +119,7 @@ class JointTimes:
         self._inverse, self._powers = None, list[tuple[Array, Array]]()
         size, width = len(ends), exits.shape[-1]
         if not size:
-            self._inverse = np.zeros((0, 0))
+            self._times = np.zeros((0, 0)), np.zeros(rates.shape)
         elif rates.ndim == 2 and size * width <= _JOINT_ORDER:
             joint = moves[:, None, :, None] * np.eye(width)[:, None]
             joint[np.arange(size), :, np.arange(size)] = rates
@@ -126,7 +132,7 @@ class JointTimes:
                 _cayley(rates, exits, speed),
             )
             self._times = 2.0 * speed * left.T, right
-            while _size(first[:, :-1]) * _size(second[..., :-1]) > _LEFT:
+            while _size(first[:, :-1]) * _size(second[..., :-1]) > _LEFT[second.dtype.kind]:
                 if len(self._powers) > _MOST_STEPS:
                     raise NotConverged("A passage time is past double precision.")
                 self._powers.append((first[:, :-1].T, second[..., :-1]))

@@ -1,6 +1,7 @@
 """The exact engine of classes: on one server, or on many that share one exponential service."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
 from math import isclose, prod
@@ -10,25 +11,32 @@ import numpy as np
 
 from solvers.chains.fluid.returns import imbalance
 from solvers.chains.solution import Report
+from solvers.context import reserve
 from solvers.engines.classes.measures import TaggedClass
 from solvers.engines.classes.passage import Passage
 from solvers.engines.classes.pool import Pool
 from solvers.engines.classes.workload import Traffic, Workload
 from solvers.engines.engine import Engine, Query
 from solvers.engines.fluid import fluid_extent
+from solvers.errors import TooLarge
 from solvers.linalg.equilibrium import stationary
 from solvers.linalg.matrices import Array, dense, identity, kron, total
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import PhaseType, exponential
 from solvers.queues.classes import Discipline, MarkedArrivals, MulticlassModel
 from solvers.queues.priority import Priority
+from solvers.queues.station.cost import check_chain
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import Answer, PriorityAnswer
 from solvers.results.classes import ClassesAnswer
+from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 
-_POINTS = 1000
+_POINTS = 250
 """About how many transform values a class's percentiles and counts take."""
+_CHAIN_INSTEAD = 1e10
+"""Past so many operations, a `priority_queue` with long series of phases is left to its chain,
+which is banded. Any other is left to it past twenty times as many."""
 
 
 def _side_by_side(streams: Sequence[Arrivals]) -> MarkedArrivals:
@@ -98,24 +106,33 @@ class ClassWorkloads(Engine):
     arrivals: MarkedArrivals | Sequence[Arrivals]
     services: Sequence[PhaseType]
     discipline: Discipline
+    listing: Listing
     servers: int = 1
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
         if isinstance(model, MulticlassModel):
             return cls._of_classes(model, query)
-        if not isinstance(model, Priority) or model.high_capacity:
+        return cls._of_priority(model, query) if isinstance(model, Priority) else None
+
+    @classmethod
+    def _of_priority(cls, model: Priority, query: Query) -> Self | None:
+        choices, classes = query.choices, model.arrivals
+        if model.high_capacity or len(classes.high) + len(classes.low) > 2:
             return None
-        choices, (hidden, high, low) = (
-            query.choices,
-            (model.arrivals.hidden, model.arrivals.high, model.arrivals.low),
-        )
-        # `dual` and `route` choose among ways to solve the chain, so they ask for the chain.
-        steered = choices.method == "auto" and (choices.dual or choices.route != "auto")
-        if len(high) + len(low) > 2 or steered:
+        marked = MarkedArrivals(classes.hidden, (*classes.high, *classes.low))
+        high, low = model.high_service, model.low_service
+        engine = cls(model, marked, (high, low), "preemptive", query.listing)
+        if choices.method != "auto":
+            return engine
+        if choices.dual or choices.route != "auto":  # These choose among ways to solve the chain.
             return None
-        services = [model.high_service, model.low_service]
-        return cls(model, MarkedArrivals(hidden, (*high, *low)), services, "preemptive")
+        banded = high.size > 4 * engine._phases * low.size
+        if engine.operations() > _CHAIN_INSTEAD * (1 if banded else 20):
+            with suppress(TooLarge):
+                model.extent()
+                return None
+        return engine
 
     @classmethod
     def _of_classes(cls, model: MulticlassModel, query: Query) -> Self | None:
@@ -131,7 +148,8 @@ class ClassWorkloads(Engine):
                 return None
             streams.append(stream)
             services.append(law)
-        engine = cls(model, model.marked or streams, services, model.discipline, model.servers)
+        arrivals = model.marked or streams
+        engine = cls(model, arrivals, services, model.discipline, query.listing, model.servers)
         if model.servers == 1:
             return engine
         shared = all(
@@ -153,17 +171,25 @@ class ClassWorkloads(Engine):
 
     def extent(self) -> Extent:
         extent = fluid_extent(self._states, 4 * len(self.services), "The workload of the classes")
-        seconds = extent.seconds + 0.05 * len(self.services) + 2e-9 * self.operations()
-        seconds += self._pool.extent().seconds if self._pool else 0.0
+        seconds = extent.seconds + 0.05 * len(self.services) + 4e-10 * self.operations()
+        if self.servers > 1:
+            levels = check_chain(self._phases, 1, self.servers, self.servers)[1]
+            reserve(8 * levels * self._phases, "The chain of the total count", "Use fewer phases.")
+            seconds += 2e-4 * self.servers * (self._phases > 1)
         return replace(extent, seconds=seconds)
 
     def operations(self) -> float:
-        """Some twenty steps for each value of a transform, which the higher classes' states set."""
-        m, states = self._phases, float(self._states)
-        higher = np.cumsum([0] + [law.size for law in self.services[:-1]]) * m
-        higher *= self.discipline != "fcfs"
-        each = 20.0 * ((m + higher.astype(float)) ** 3 + states**2 * m) + 1e4
-        return float(_POINTS * each.sum() + 100 * states**3) + 1e3 * self.servers * m**3
+        """Some twenty steps for each value of a transform. A long series of phases takes more."""
+        m, states, listing = float(self._phases), float(self._states), self.listing
+        sizes = np.array([law.size for law in self.services], dtype=float)
+        higher = m * (np.cumsum(sizes) - sizes) * (self.discipline != "fcfs")
+        each = 20.0 * ((m + higher) ** 3 + states**2 * m) + 1e4
+        points = 2.0
+        if listing.percentiles or listing.times or listing.levels != 1:
+            points = (
+                0.15 * _POINTS if self.discipline == "fcfs" else _POINTS * max(sizes.max() / 10, 1)
+            )
+        return float(points * each.sum()) + 100 * states**3 + 1e3 * self.servers * m**3
 
     def method(self) -> str:
         return "doubling"

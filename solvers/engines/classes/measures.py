@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from solvers.engines.classes.passage import Discounted, Passage, Spent
+from solvers.linalg.interpolation import along_line
 from solvers.linalg.matrices import Array, row_sums
 from solvers.processes.delays import DelayLaw, spread
 from solvers.processes.phase_type import PhaseType
@@ -68,7 +69,7 @@ class TaggedClass:
         fastest = max(float((row_sums(law.moves) + law.exits).max()) for law in laws)
         fastest += float(sum(traffic.brings, traffic.moves).sum(axis=1).max())
         scale = 1.6 * moments[0][0] / masses[0] if masses[0] else 1.0
-        transforms = Transforms(function, masses, scale, False, fastest, cycle)
+        transforms = Transforms(partial(along_line, function), masses, scale, False, fastest, cycle)
         return [
             TransformDelay(transforms, row, mean, spread(mean, 2.0 * half_square))
             for row, (mean, half_square) in enumerate(moments)

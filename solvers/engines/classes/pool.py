@@ -19,7 +19,6 @@ from solvers.processes.transform_counts import MeanOnly
 from solvers.queues.classes import Discipline
 from solvers.queues.station.chain import Station
 from solvers.queues.station.steady import SteadyStation
-from solvers.queues.system import Extent
 from solvers.results.measures import Measures
 
 _NEVER = 1e-250
@@ -44,9 +43,6 @@ class Pool:
     def _queue(self) -> SteadyStation:
         arrivals = Arrivals(self.traffic.moves, (total(self.traffic.brings),))
         return SteadyStation(Station(arrivals, self.service, self.servers, None))
-
-    def extent(self) -> Extent:
-        return self._queue.extent()
 
     @cached_property
     def chances(self) -> tuple[Array, Array, Array]:
