@@ -44,16 +44,16 @@ def decision_blocks(decision: Decision) -> list[Block]:
     if decision.servers is None:
         return [headline(decision)]
     counts = [
-        ["The log, replayed", decision.servers],
-        ["The fitted model", decision.model_servers],
-        ["Erlang C", decision.erlang_c_servers],
-        ["The log, with its durations shuffled", decision.shuffled_servers],
+        ("The log, replayed", decision.servers),
+        ("The fitted model", decision.model_servers),
+        ("Erlang C", decision.erlang_c_servers),
+        ("The log, with its durations shuffled", decision.shuffled_servers),
     ]
     span = decision.parts[-1].end
     for part, servers in zip(decision.parts, decision.by_part, strict=True):
         if len(decision.parts) > 1:
             ends = f"{timed(part.start, span)} to {timed(part.end, span)}"
-            counts.append([f"Its part from {ends}", servers])
+            counts.append((f"Its part from {ends}", servers))
     rows = [[name, "none" if servers is None else servers] for name, servers in counts]
     return [headline(decision), Table(rows, ["by", "servers"])]
 
