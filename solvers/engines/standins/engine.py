@@ -29,6 +29,7 @@ from solvers.results.answers import QueueAnswer
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.simulation.estimates import Figure
+from solvers.simulation.facility import facility_of
 from solvers.simulation.stopping import judged
 
 _MOST_REFINEMENTS = 6
@@ -142,7 +143,8 @@ class StandIn(Engine):
 
     def _simulated(self, ours: Figure) -> QueueAnswer:
         """The simulator's answer, unless its widest margin is wider than `ours`."""
-        answer, listing = Simulation(self.queue, self.query).solve(), self.query.listing
+        answer = Simulation(facility_of(self.queue), self.query).solve()
+        listing = self.query.listing
         stated, values = answer.measures.margins or {}, margins.readings(answer.measures, listing)
         figures = [
             Figure(pointer, value, stated.get(pointer, 0.0), margins.floor_of(pointer, self.queue))
