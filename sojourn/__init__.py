@@ -61,6 +61,7 @@ from sojourn.models import (
     load_chain,
 )
 from sojourn.results.classes import ClassesResult, FluidResult
+from sojourn.results.day import ScheduleResult, StaffResult
 from sojourn.results.fit import FitResult
 from sojourn.results.matrices import MatricesResult
 from sojourn.results.shown import Result
@@ -87,6 +88,8 @@ matrices = _here.matrices
 transient = _here.transient
 sweep = _here.sweep
 size = _here.size
+schedule = _here.schedule
+staff = _here.staff
 fit = _here.fit
 validate = _here.validate
 run = _here.run
@@ -148,10 +151,12 @@ __all__ = [
     "QueueResult",
     "Renewal",
     "Result",
+    "ScheduleResult",
     "ServiceError",
     "SizeResult",
     "SojournError",
     "SplitStream",
+    "StaffResult",
     "Start",
     "StateDependentQueue",
     "Superposition",
@@ -170,8 +175,10 @@ __all__ = [
     "load_chain",
     "matrices",
     "run",
+    "schedule",
     "size",
     "solve",
+    "staff",
     "sweep",
     "transient",
     "validate",

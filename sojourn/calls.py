@@ -12,7 +12,15 @@ from pydantic import BaseModel
 
 from sojourn.logs import Log, log_bytes, log_options
 from sojourn.models import Gives
-from sojourn.options import LogOptions, MatricesOptions, StationaryOptions, TransientOptions
+from sojourn.options import (
+    LogOptions,
+    MatricesOptions,
+    ScheduleOptions,
+    StaffOptions,
+    StationaryOptions,
+    TransientOptions,
+)
+from sojourn.results.day import ScheduleResult, StaffResult
 from sojourn.results.fit import FitResult
 from sojourn.results.matrices import MatricesResult
 from sojourn.results.shown import shown
@@ -46,8 +54,17 @@ def several(given: Any) -> Any:
 
 def _inner(analysis: Document | None, options: Document) -> dict[str, Any]:
     """The fields of a sweep or a sizing that come from the analysis at each of its points."""
-    inner = {"kind": "stationary", **(analysis or {}), **options}
-    return {"progress": inner.pop("progress", None), "analysis": inner}
+    inner, rest = {"kind": "stationary", **(analysis or {})}, dict(options)
+    progress = rest.pop("progress", None)
+    if inner["kind"] == "size":
+        rest = {"analysis": _inner(inner.get("analysis"), rest)["analysis"]}
+    return {"progress": progress, "analysis": _spelled_out(inner | rest)}
+
+
+def _spelled_out(analysis: Document) -> dict[str, Any]:
+    """An analysis given as a dict may use the calls' short forms."""
+    forms = {"vary": axes, "targets": several, "range": _ends}
+    return {name: forms[name](part) if name in forms else part for name, part in analysis.items()}
 
 
 class Calls(ABC):
@@ -203,7 +220,8 @@ class Calls(ABC):
         measures
             JSON Pointers into the result, such as `/wait/percentiles/99`.
         analysis
-            What to run at each point, as its JSON; by default the steady state.
+            What to run at each point, as its JSON; by default the steady state. With a `size`
+            there, the measure `/value` gives a table such as that of servers against load.
         **options
             Fields of that analysis, as for `solve`; and `progress`.
 
@@ -297,6 +315,93 @@ class Calls(ABC):
         fields = {"path": path, "range": _ends(range), "targets": several(targets), "goal": goal}
         return self._ask(model, "size", **fields | _inner(analysis, options))
 
+    def schedule(
+        self,
+        model: Model,
+        interval: ArrayLike,
+        vary: Mapping[str, ArrayLike] | None = None,
+        **options: Unpack[ScheduleOptions],
+    ) -> ScheduleResult:
+        """Run a queue through intervals, with its backlog carried from each to the next.
+
+        Parameters
+        ----------
+        model
+            A `Queue`.
+        interval
+            The length of each interval, or a list of lengths.
+        vary
+            One value for each interval, by its JSON Pointer into the model: `/arrivals/rate`,
+            `/servers`, `/service/mean`, `/patience/mean` or `/capacity`.
+        **options
+            The fields of the `schedule` analysis, such as `start`, `times`, `percentiles` and
+            `tolerance`; and `progress`.
+
+        Returns
+        -------
+        ScheduleResult
+            The measures of the `intervals` and `overall`, and the `backlog` over time.
+
+        Raises
+        ------
+        Unstable
+            If a `periodic` day never settles, or a `steady` one has no steady state to start from.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> queue = sj.Queue(arrivals=sj.Poisson(rate=1), service=sj.Exponential(rate=2))
+        >>> day = sj.schedule(queue, 100, {"/arrivals/rate": [1, 3, 1]}, start="steady")
+        >>> [round(interval.in_system.mean, 1) for interval in day.intervals]
+        [1.0, 102.5, 12.9]
+        """
+        fields = {"interval": interval, "vary": axes({} if vary is None else vary)}
+        found: ScheduleResult = self._ask(model, "schedule", **fields, **options)
+        return found
+
+    def staff(
+        self,
+        model: Model,
+        interval: ArrayLike,
+        vary: Mapping[str, ArrayLike],
+        targets: Targets,
+        **options: Unpack[StaffOptions],
+    ) -> StaffResult:
+        """Find the servers for each interval, so that all meet their targets and none can lose one.
+
+        Parameters
+        ----------
+        model, interval, vary
+            As for `schedule`, but without `/servers`.
+        targets
+            One `Target` or several, on the measures of an interval. Every interval must meet all.
+        **options
+            Those of `schedule`, and `shrinkage` and `carry_over`.
+
+        Returns
+        -------
+        StaffResult
+            The `servers` and their `schedule`; the `steady_servers` of each interval sized alone,
+            and the `steady_misses`, the intervals in which those would miss a target.
+
+        Raises
+        ------
+        Infeasible
+            If no number of servers meets a target. Its `facts` give the interval.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> queue = sj.Queue(arrivals=sj.Poisson(rate=1), service=sj.Exponential(mean=600))
+        >>> target = sj.Target(measure="/service_level/0", at_least=0.8)
+        >>> day = sj.staff(queue, 900, {"/arrivals/rate": [0.05, 0.1, 0.02]}, target, times=[20])
+        >>> day.servers, day.steady_servers
+        ([21, 50, 33], [36, 68, 16])
+        """
+        fields = {"interval": interval, "vary": axes(vary), "targets": several(targets)}
+        found: StaffResult = self._ask(model, "staff", **fields, **options)
+        return found
+
     def fit(self, log: Log, **options: Unpack[LogOptions]) -> FitResult:
         """Turn a log of arrivals, and of durations if it has them, into the parts of a queue.
 
@@ -346,7 +451,7 @@ class Calls(ABC):
         >>> sj.validate(queue).load
         0.5
         """
-        asked = {"kind": "stationary", **(analysis or {})}
+        asked = _spelled_out({"kind": "stationary", **(analysis or {})})
         return self._plan(read_request({"model": model, "analysis": asked}))
 
 

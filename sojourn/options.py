@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict
 from numpy.typing import ArrayLike
 
 from solvers.context import Progress
-from solvers.specs.analyses import Method, Start
+from solvers.specs.analyses import DayMethod, Method, Start
 from solvers.specs.chains import Marked
 
 
@@ -54,6 +54,16 @@ class TransientOptions(_Solved, _Listed, total=False):
     vectors: bool
     averages: bool
     wait: bool | None
+
+
+class ScheduleOptions(Watched, _Listed, _Tolerant, total=False):
+    start: Literal["empty", "steady", "periodic"]
+    method: DayMethod
+
+
+class StaffOptions(ScheduleOptions, total=False):
+    shrinkage: float
+    carry_over: bool
 
 
 class LogOptions(Watched, total=False):

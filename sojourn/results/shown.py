@@ -68,9 +68,9 @@ class Result(BaseModel):
         Returns
         -------
         pandas.DataFrame
-            A row for each point of a sweep or a transient, each value that sizing tried, each
-            check of a fit, or each nonzero entry of the matrices. Otherwise a row for each
-            measure, indexed by its JSON Pointer, with its `value` and any `margin`.
+            A row for each point of a sweep or a transient, each interval of a day, each value that
+            sizing tried, each check of a fit, or each nonzero entry of the matrices. Otherwise a
+            row for each measure, indexed by its JSON Pointer, with its `value` and any `margin`.
 
         Examples
         --------

@@ -25,6 +25,7 @@ Method = Literal[
     "simulation",
     "doubling",
 ]
+DayMethod = Literal["auto", "uniformization", "simulation"]
 Percentile = Annotated[float, Field(strict=True, gt=0, le=99.9999999999)]
 Pointer = Annotated[str, Field(max_length=250)]
 STAGES = 100
@@ -191,9 +192,7 @@ class Intervals(Listed, Tolerant):
         "repeats.",
         default="empty",
     )
-    method: Literal["auto", "uniformization", "simulation"] = about(
-        "`uniformization` is exact or refused.", default="auto"
-    )
+    method: DayMethod = about("`uniformization` is exact or refused.", default="auto")
 
 
 class ScheduleAnalysis(Intervals):

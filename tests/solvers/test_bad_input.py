@@ -303,6 +303,7 @@ def fuzz(seed, rounds):
     """Any damaged request gives a result of finite numbers, or a refusal that can be sent."""
     rng = random.Random(seed)
     heavy = ("relay_node", "slotted_transient", "sweep_load", "size_servers", "backlog_drains")
+    heavy += ("staff_day", "servers_by_load")
     requests = [example["request"] for example in examples() if example["name"] not in heavy]
     for _ in range(rounds):
         text = json.dumps(mutated(rng, rng.choice(requests))).encode()

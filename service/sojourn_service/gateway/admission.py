@@ -35,12 +35,13 @@ _REMEMBERED_BYTES, _REMEMBERED = 2**13, 2048
 class Admitted:
     job_id: str
     lane: str
-    may_be_sweep: bool = False
+    kind: str | None = None
+    """Of the analysis, if it was read."""
 
 
 def _admit(body: bytes, settings: Settings) -> Iterator[Admitted]:
     request = read_request(read_json(body, settings.max_nesting))
-    yield (named := Admitted(request_id(request), LONG, request.analysis.kind == "sweep"))
+    yield (named := Admitted(request_id(request), LONG, request.analysis.kind))
     if expected_seconds(request, settings.limits) < _QUICK_SECONDS and len(body) < _SMALL_BYTES:
         yield replace(named, lane=QUICK)
 
@@ -101,7 +102,7 @@ class Admission:
             raise Refusal(out_of_memory(self._settings))
         if not admitted:
             job_id = await asyncio.to_thread(id_of_bytes, Work("solve", body))
-            admitted = Admitted(job_id, LONG, may_be_sweep=True)
+            admitted = Admitted(job_id, LONG)
         return admitted, overrun
 
     async def complete(self, steps: Steps, body: Body) -> Any:

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import AbstractAsyncContextManager, nullcontext
 
+from pydantic_core import from_json
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
@@ -14,22 +15,24 @@ from sojourn_service.gateway.transfers import Pace
 from sojourn_workers import logs
 from sojourn_workers.client import State
 from sojourn_workers.settings import Settings
-from solvers import InvalidRequest, SweepResult
-from solvers.results.tables import as_csv
+from solvers import InvalidRequest
+from solvers.results.tables import TABLES, as_csv
 
 _PIECE_BYTES = 2**16
 Document = AbstractAsyncContextManager[bytes | bytearray]
 
 
-def not_a_sweep() -> InvalidRequest:
-    return InvalidRequest("Only a sweep is offered as CSV. Leave `format` out.")
+def not_a_table() -> InvalidRequest:
+    return InvalidRequest(
+        f"Only a {' or '.join(TABLES)} result is offered as CSV. Leave `format` out."
+    )
 
 
-def _sweep_csv(document: bytes, _: Settings) -> Iterator[str]:
-    try:
-        yield as_csv(SweepResult.model_validate_json(document))
-    except ValueError:
-        raise not_a_sweep() from None
+def _named_csv(document: bytes, _: Settings) -> Iterator[tuple[str, str]]:
+    result = from_json(document)
+    if result["kind"] not in TABLES:
+        raise not_a_table()
+    yield result["kind"], as_csv(result)
 
 
 class _LargeReply(Response):
@@ -96,6 +99,6 @@ class Answers:
 
     async def table(self, job_id: str, state: State) -> Response:
         async with self._document(job_id, state) as document:
-            text = await self._gateway.admission.complete(_sweep_csv, document)
-        headers = {"Content-Disposition": 'attachment; filename="sweep.csv"'}
+            kind, text = await self._gateway.admission.complete(_named_csv, document)
+        headers = {"Content-Disposition": f'attachment; filename="{kind}.csv"'}
         return Response(text, headers=headers, media_type="text/csv")

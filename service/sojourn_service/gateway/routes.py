@@ -14,7 +14,7 @@ from starlette.requests import ClientDisconnect
 
 from sojourn_service.examples import examples
 from sojourn_service.gateway.admission import Admitted, forecast_in, id_of_bytes, planned
-from sojourn_service.gateway.answers import Answers, not_a_sweep
+from sojourn_service.gateway.answers import Answers, not_a_table
 from sojourn_service.gateway.guard import CALLER_HEADER
 from sojourn_service.gateway.jobs import Accepted, Gateway, found
 from sojourn_service.gateway.readers import Steps
@@ -23,6 +23,7 @@ from sojourn_workers.layout import LONG
 from sojourn_workers.problems import problem
 from sojourn_workers.store import Work
 from solvers import FitOptions, InvalidRequest
+from solvers.results.tables import TABLES
 from solvers.specs.forecasts import ForecastOptions
 
 T = TypeVar("T")
@@ -34,7 +35,8 @@ Wait = Annotated[
     float, Query(ge=0, le=3600, description="How many seconds to wait for the job to end.")
 ]
 Format = Annotated[
-    Literal["json", "csv"], Query(description="`csv` gives a finished sweep as a table.")
+    Literal["json", "csv"],
+    Query(description="`csv` gives a finished sweep, schedule or staffing as a table."),
 ]
 JobId = Annotated[str, Path(alias="id", description="The job's id.")]
 
@@ -83,8 +85,8 @@ def add_job_routes(app: FastAPI, gateway: Gateway) -> None:
 
     async def accept(request: Request, as_table: bool, body: bytes) -> Accepted:
         admitted = await admission.admit(body)
-        if as_table and not admitted.may_be_sweep:
-            raise not_a_sweep()
+        if as_table and admitted.kind not in (None, *TABLES):
+            raise not_a_table()
         return await gateway.accept(admitted, Work("solve", body), request["caller"])
 
     async def solve(request: Request, wait: Wait = 30, format: Format = "json") -> Response:
