@@ -17,8 +17,9 @@ VOLUME /data
 
 # Beyond loopback, the server starts only with SOJOURN_API_KEYS or SOJOURN_ALLOW_OPEN=true.
 ENV SOJOURN_HOST=0.0.0.0 SOJOURN_PORT=8000 SOJOURN_DATA_DIR=/data
-# The user cannot write beside the installed code, where compiled kernels would be kept.
+# Kernels are compiled for the processor that builds the image, and anew on another kind.
 ENV NUMBA_CACHE_DIR=/var/cache/sojourn
+RUN python -m solvers.ahead
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=5s --start-period=20s \
     CMD ["python", "-c", "import http.client, os, sys; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['SOJOURN_PORT']), timeout=4); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]

@@ -5,7 +5,7 @@ from math import log, sqrt
 import numpy as np
 
 from benchmarks.timing import Row, ours, peak_mb, peer
-from solvers.engines.ahead import compile_ahead
+from solvers.ahead import compile_ahead
 
 _RATE, _SERVERS, _PEER_JOBS = 45.0, 50, 100_000
 _NOISE = 0.06

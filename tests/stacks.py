@@ -80,7 +80,7 @@ class Stack:
         with self.log_path.open("w") as log:
             self.process = subprocess.Popen(
                 [*under, program, command],
-                env=environment(**{"port": 0, "workers": 1} | settings),
+                env=environment(**{"port": 0, "workers": 1, "compile_ahead": False} | settings),
                 cwd=folder,
                 stdout=subprocess.PIPE,
                 stderr=log,

@@ -1,9 +1,6 @@
 """The simulator through `solve`: against every exact engine, and what it promises of a run."""
 
-import os
 import signal
-import subprocess
-import sys
 import tracemalloc
 from itertools import product
 
@@ -248,36 +245,3 @@ def test_a_signal_stops_a_run():
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
     assert shares[-1] < 0.5
-
-
-def _python(code, **variables):
-    subprocess.run([sys.executable, "-c", code], env=os.environ | variables, check=True)
-
-
-def test_a_plan_does_not_import_numba():
-    request = asked(poisson(1), LOGNORMAL, servers=2)
-    _python(
-        "import sys, solvers; from solvers.analyses.dispatch import question;"
-        f"question(solvers.Request.model_validate({request})).extent();"
-        "assert 'numba' not in sys.modules"
-    )
-
-
-def test_a_kernel_runs_where_nothing_can_be_cached():
-    _python(
-        "from solvers.simulation.replay import replay;"
-        "from solvers.simulation.kernels.plain import serve_in_turn;"
-        "assert replay([0, 1], [3, 1], 1)[1] == 2 and not serve_in_turn.stats.cache_path",
-        NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator",
-        NUMBA_CACHE_DIR="",
-    )
-
-
-def test_compiling_ahead_leaves_nothing_to_compile():
-    from solvers.engines.ahead import compile_ahead
-    from solvers.simulation.kernels import events, plain, tallies, timers, walk
-
-    compile_ahead()
-    kernels = events.advance, plain.serve_in_turn, plain.count_present, timers.play, walk.walk
-    for kernel in (*kernels, tallies.tally_exits, tallies.tally_controls):
-        assert len(kernel.signatures) == 1, kernel

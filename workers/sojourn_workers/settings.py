@@ -85,6 +85,9 @@ class Settings(BaseSettings):
         default=30, ge=0, description="How long SIGTERM lets running jobs finish."
     )
     blas_threads: int = Field(default=1, ge=1, description="BLAS threads in each worker.")
+    compile_ahead: bool = Field(
+        default=True, description="Compile the workers' kernels in the background at the start."
+    )
 
     @field_validator("root_path")
     @classmethod

@@ -43,7 +43,7 @@ def add_fields(
                 else ""
             )
             kind: dict[str, Any] = (
-                {"action": "store_true"}
+                {"action": argparse.BooleanOptionalAction if field.default else "store_true"}
                 if field.annotation is bool
                 else {"metavar": _choices(field.annotation) or "X"}
             )

@@ -16,7 +16,7 @@ from redis import RedisError
 from sojourn_service.gateway.app import STOP_WAITING, serve_on
 from sojourn_service.stack.embedded import Embedded, StartupError
 from sojourn_service.stack.init import leave_an_init_behind
-from sojourn_service.stack.warm_up import warm_up
+from sojourn_service.stack.warm_up import compile_kernels, warm_up
 from sojourn_workers import logs
 from sojourn_workers.children import Child
 from sojourn_workers.connections import connect, passwords
@@ -139,7 +139,13 @@ def run(settings: Settings, with_gateway: bool) -> None:
             ticks.append(embedded.tick)
         store = _open_store(url, settings)
         _prepare_to_fork()
-        pool, gateway = Pool(store, url, settings, [listener.fileno()] if listener else []), None
+        closing = [listener.fileno()] if listener else []
+        pool, gateway = Pool(store, url, settings, closing), None
+        if settings.workers and settings.compile_ahead:
+            compiler = Child(compile_kernels, closing)
+            compiler.start()
+            stack.callback(compiler.kill)
+            ticks.append(compiler.has_exited)
         if listener:
             gateway = Child(partial(serve_on, listener, url, settings))
             stack.callback(_stop_gateway, gateway)

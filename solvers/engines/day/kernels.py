@@ -17,12 +17,17 @@ def poisson_window(mean: float) -> tuple[int, Array]:
     """The first count that matters, and the Poisson chances from it on. They omit under 1e-15."""
     mode, reach = int(mean), int(8.2 * np.sqrt(mean))
     first = max(mode - reach - 1, 0)
-    chances = np.ones(mode + reach + 20 - first)
+    chances, total = np.zeros(mode + reach + 20 - first), 0.0
+    chances[mode - first] = 1.0
     for n in range(mode + 1, first + len(chances)):
         chances[n - first] = chances[n - first - 1] * mean / n
     for n in range(mode, first, -1):
         chances[n - first - 1] = chances[n - first] * n / mean
-    return first, chances / chances.sum()
+    for chance in chances:
+        total += chance
+    for n in range(len(chances)):
+        chances[n] /= total
+    return first, chances
 
 
 @jit
@@ -49,7 +54,9 @@ def bands_of(
     and the level `room` is full. Returns the offsets, of which the first is 0, and the rates
     (offsets, states) out of each state. Their number is padded to a multiple of three.
     """
-    levels, longest = len(deaths), moves[:, 0].max()
+    levels, longest = len(deaths), 0
+    for k in range(len(moves)):
+        longest = max(longest, moves[k, 0])
     slots = np.zeros((longest + 2) * phases, np.int64)
     slots[0], count = 1, 2
     offsets = np.zeros(len(slots) + 3, np.int64)
@@ -71,7 +78,7 @@ def bands_of(
     return offsets[: len(bands)], bands
 
 
-@jit
+@jit(inline=True)
 def _step(old: Array, new: Array, offsets: Array, bands: Array, pad: int) -> None:
     """new = old · P, three diagonals at a time. `bands` is by the state that is entered."""
     size = bands.shape[1]
@@ -94,25 +101,30 @@ def advance(start: Array, offsets: Array, bands: Array, means: Array) -> tuple[A
     `bands` holds P as `bands_of` lays it out. Also returns the mass that left the states below
     and above, which is dropped.
     """
-    size, pad = len(start), np.abs(offsets).max()
-    entering, escapes = np.zeros_like(bands), np.zeros((2, size))
+    size, pad = len(start), 0
+    entering, escapes = np.zeros(bands.shape), np.zeros((2, size))
     for d in range(len(offsets)):
+        pad = max(pad, abs(offsets[d]))
         for i in range(size):
             if 0 <= i + offsets[d] < size:
                 entering[d, i + offsets[d]] = bands[d, i]
             else:
                 escapes[int(offsets[d] > 0), i] += bands[d, i]
-    windows = [poisson_window(mean) for mean in means]
-    firsts = np.array([first for first, _ in windows])
-    ends = np.array([first + len(chances) for first, chances in windows])
+    widest = len(poisson_window(means[-1])[1])
+    chances, firsts = np.zeros((len(means), widest)), np.zeros(len(means), np.int64)
+    for k in range(len(means)):
+        firsts[k], window = poisson_window(means[k])
+        for n in range(len(window)):
+            chances[k, n] = window[n]
     old, new = np.zeros(size + 2 * pad), np.zeros(size + 2 * pad)
-    old[pad : pad + size] = start
+    for i in range(size):
+        old[pad + i] = start[i]
     found, leaks = np.zeros((len(means), size)), np.zeros(2)
-    for n in range(ends[-1]):
+    for n in range(firsts[-1] + widest):
         state = old[pad : pad + size]
         for k in range(len(means)):
-            if firsts[k] <= n < ends[k]:
-                chance, row = windows[k][1][n - firsts[k]], found[k]
+            if firsts[k] <= n < firsts[k] + widest and chances[k, n - firsts[k]]:
+                chance, row = chances[k, n - firsts[k]], found[k]
                 for i in range(size):
                     row[i] += chance * state[i]
         for i in range(min(pad, size)):
@@ -132,14 +144,18 @@ def drain(rows: Array, chances: Array, weights: Array, floor: float) -> tuple[Ar
     (rows, steps) covers, the mass at place 0, in line and in service; the rows mixed by `weights`;
     and the work done. Mass under `floor` is dropped from either end of the line.
     """
-    served, gives_up, finishes = chances
+    served, gives_up, finishes = chances[0], chances[1], chances[2]
     steps, places = weights.shape[1], rows.shape[1] - 1
-    up = served + gives_up * np.arange(places + 1)
-    stay = np.maximum(1.0 - up - gives_up, 0.0)
-    course, ends, work = np.zeros((len(rows), 3, steps)), np.zeros_like(rows), 0
+    up, stay = np.zeros(places + 1), np.zeros(places + 1)
+    for j in range(places + 1):
+        up[j] = served + gives_up * j
+        stay[j] = max(1.0 - up[j] - gives_up, 0.0)
+    course, ends, work = np.zeros((len(rows), 3, steps)), np.zeros(rows.shape), 0
     old, new = np.zeros(places + 1), np.zeros(places + 1)
     for r in range(len(rows)):
-        old[:places], serving, low, high = rows[r, 1:], rows[r, 0], 0, places
+        serving, low, high = rows[r, 0], 0, places
+        for j in range(places):
+            old[j] = rows[r, j + 1]
         for n in range(steps):
             while low < high and abs(old[high - 1]) <= floor:
                 high -= 1
@@ -166,7 +182,7 @@ def drain(rows: Array, chances: Array, weights: Array, floor: float) -> tuple[Ar
     return course, ends, work
 
 
-@jit
+@jit(inline=True)
 def _chebyshev(points: Array, out: Array) -> None:
     for i in range(len(points)):
         out[0, i], out[1, i] = 1.0, points[i]
@@ -187,8 +203,8 @@ def along_diagonals(
     """
     order, components = len(points), series.shape[2]
     found = np.zeros((len(delays), components))
-    x, y, across = np.empty(order), np.empty(order), np.empty(order)
-    left, right = np.empty((order, order)), np.empty((order, order))
+    x, y, across = np.zeros(order), np.zeros(order), np.zeros(order)
+    left, right = np.zeros((order, order)), np.zeros((order, order))
     for k, delay in enumerate(delays):
         for p in range(len(arrivals) - 1):
             for q in range(len(exits) - 1):

@@ -79,7 +79,7 @@ def _leave(s: State) -> int:
     return int(s.lines[job.line].replica)
 
 
-@jit(allocates=False)
+@jit(inline=True)
 def _close(s: State) -> None:
     """Count each line at an interval's end. Jobs that outlast an endless one wait for ever."""
     clock = s.clock[0]
@@ -95,7 +95,7 @@ def _close(s: State) -> None:
             release(s, job)
 
 
-@jit(allocates=False)
+@jit(inline=True)
 def _change_speed(s: State, stretch: float) -> None:
     now = s.clock[0].now
     for index in range(len(s.lines), len(s.jobs)):
@@ -106,7 +106,7 @@ def _change_speed(s: State, stretch: float) -> None:
             set_timer(s, index, now + left * stretch)
 
 
-@jit(allocates=False)
+@jit(inline=True)
 def _dismiss(s: State, replica: int, servers: int) -> None:
     """Take away the busy servers beyond that many, each as likely as another."""
     clock, unseen = s.clock[0], s.replicas[replica].serving
