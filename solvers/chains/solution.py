@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.chains.chain import Chain
 from solvers.chains.levels import Levels, MatrixGeometric
+from solvers.chains.stretch import Stretch, each_times
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 from solvers.tolerances import BALANCE, LEVEL_BALANCE, UNDERFLOW
@@ -61,40 +62,66 @@ class Solution:
         return replace(self, states=self.states / mass, tail=tail)
 
 
+def levels_in(vectors: Sequence[Array]) -> list[int]:
+    """How many levels each item holds: a vector one, and a matrix one in each row."""
+    return [len(vector) if vector.ndim == 2 else 1 for vector in vectors]
+
+
+def _offsets(vectors: Sequence[Array]) -> Array:
+    sizes = np.array([0] + [vector.shape[-1] for vector in vectors])
+    return sizes.repeat([1, *levels_in(vectors)]).cumsum()
+
+
 def from_vectors(
     vectors: Sequence[Array], tail: MatrixGeometric | None, report: Report
 ) -> Solution:
     """Normalize level vectors that are right up to one factor, and check their signs."""
-    states = np.concatenate(vectors)
+    states = np.concatenate(vectors, axis=None)
     if not states.min() >= -BALANCE * states.max():
         raise NotConverged(f"`{report.method}` gave negative probabilities. Use `auto`.")
-    offsets = np.append(0, np.cumsum([len(vector) for vector in vectors]))
-    return Solution(np.maximum(states, 0.0), offsets, tail, report).normalized()
+    return Solution(np.maximum(states, 0.0), _offsets(vectors), tail, report).normalized()
 
 
 def balance_residual(
-    chain: Chain, vectors: Sequence[Array], exponents: Sequence[int] | None = None
+    chain: Chain,
+    vectors: Sequence[Array],
+    exponents: Sequence[int] | None = None,
+    stretch: Stretch | None = None,
 ) -> float:
     """The largest imbalance of a state in πQ = 0, over the largest flow; raises unless small.
 
     Each level of the head must also balance beside its own flow, however small that is. Level n
     is `vectors[n]` · 2^`exponents[n]`, so that levels past the range of doubles are checked too.
-    For an infinite chain the last levels given only feed those below them.
+    For an infinite chain the last levels given only feed those below them. A matrix among the
+    vectors has those of the `stretch` as its rows.
     """
-    count = len(vectors) - (chain.max_down if chain.tail else 0)
-    inflow: list[Array | float] = [0.0] * (len(vectors) + chain.max_up)
-    outflow = []
-    for index, vector in enumerate(vectors):
+    offsets, index = _offsets(vectors), 0
+    given = len(offsets) - 1
+    count = given - (chain.max_down if chain.tail else 0)
+    inflow, leaving = np.zeros((2, offsets[-1]))
+    for vector in vectors:
+        start = offsets[index]
+        if stretch and vector.ndim == 2:
+            size, end = vector.shape[1], start + vector.size
+            leaving[start:end] = (vector * stretch.blocks.sum(axis=2)[stretch.kinds]).ravel()
+            for step in (-1, 0, 1):
+                blocks = stretch.blocks[:, :, (step + 1) * size : (step + 2) * size]
+                target = inflow[start + step * size : end + step * size]
+                target += each_times(vector, blocks, stretch.kinds).ravel()[: len(target)]
+            index += len(vector)
+            continue
         level = chain.level(index)
-        outflow.append(vector * level.all_rates)
+        leaving[start : offsets[index + 1]] = vector * level.all_rates
         for step, block in level.moves():
-            flow = vector @ block
-            if exponents and index + step < count:
-                flow = np.ldexp(flow, exponents[index] - exponents[index + step])
-            inflow[index + step] = inflow[index + step] + flow
-    leaving, starts = np.concatenate(outflow[:count]), chain.offsets(count)[:-1]
-    misses = np.maximum.reduceat(abs(np.concatenate(inflow[:count]) - leaving), starts)
-    flows = np.maximum.reduceat(abs(leaving), starts)
+            if index + step < count:
+                flow = vector @ block
+                if exponents:
+                    flow = np.ldexp(flow, exponents[index] - exponents[index + step])
+                inflow[offsets[index + step] : offsets[index + step + 1]] += flow
+        index += 1
+    starts, end = offsets[:count], offsets[count]
+    misses = np.maximum.reduceat(abs(inflow - leaving)[:end], starts)
+    flows = np.maximum.reduceat(abs(leaving[:end]), starts)
     largest = flows.max() or 1.0
     residual = float(misses.max() / largest)
     if not (exponents or residual < BALANCE):

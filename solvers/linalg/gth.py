@@ -6,6 +6,7 @@ loses accuracy only in its pivots, which GTH gets as sums. LAPACK is much faster
 good, so it runs first, and GTH takes over when LAPACK's answer fails that identity.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,21 +53,35 @@ def fundamental(rates: Array, exits: Array) -> Array:
             inverse: Array = lapack.dgetri(lu, swaps, overwrite_lu=1)[0].T
             if _ends(inverse @ exits):
                 return inverse
-    return _by_halves(rates, exits)
+    return _by_halves(rates, exits, fundamental)
 
 
-def _by_halves(rates: Array, exits: Array) -> Array:
+def fundamentals(rates: Array, exits: Array) -> Array:
+    """`fundamental` for each of many chains, which lie along the first axis."""
+    count, size = exits.shape
+    if size == 1:
+        if not exits.min() > 1e-305:
+            raise Singular
+        return 1.0 / exits[:, :, None]
+    if count <= 2 * size:
+        return np.array([fundamental(*one) for one in zip(rates, exits, strict=True)])
+    return _by_halves(rates, exits, fundamentals)
+
+
+def _by_halves(rates: Array, exits: Array, invert: Callable[[Array, Array], Array]) -> Array:
     """Censor the first half of the states, invert the rest, and put the two together."""
-    half = len(exits) // 2
-    onward, back = rates[:half, half:], rates[half:, :half]
-    first = fundamental(rates[:half, :half], exits[:half] + onward.sum(axis=1))
+    half = exits.shape[-1] // 2
+    low, high = slice(half), slice(half, None)
+    onward, back = rates[..., low, high], rates[..., high, low]
+    first = invert(rates[..., low, low], exits[..., low] + onward @ np.ones(onward.shape[-1]))
     enters, visits = first @ onward, back @ first
-    second = fundamental(rates[half:, half:] + back @ enters, exits[half:] + visits @ exits[:half])
+    leaving = exits[..., high] + (visits @ exits[..., low, None])[..., 0]
+    second = invert(rates[..., high, high] + back @ enters, leaving)
     inverse = np.empty(rates.shape)
-    inverse[half:, half:] = second
-    inverse[half:, :half] = returning = second @ visits
-    inverse[:half, half:] = enters @ second
-    inverse[:half, :half] = first + enters @ returning
+    inverse[..., high, high] = second
+    inverse[..., high, low] = returning = second @ visits
+    inverse[..., low, high] = enters @ second
+    inverse[..., low, low] = first + enters @ returning
     return inverse
 
 

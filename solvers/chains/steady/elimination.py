@@ -10,6 +10,7 @@ of G[n] is that landing, so no G is solved for and no level depends on the solve
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from math import frexp
 
@@ -17,6 +18,8 @@ import numpy as np
 
 from solvers.chains.chain import Chain, Level
 from solvers.chains.solution import balance_residual
+from solvers.chains.steady.halving import Halved
+from solvers.chains.stretch import Stretch
 from solvers.context import report_progress, reserve
 from solvers.errors import InvalidRequest
 from solvers.linalg.equilibrium import SeveralClasses, stationary_with_returns
@@ -121,12 +124,18 @@ def _merged(chain: Chain, top: int) -> Chain:
 
 
 def eliminate(
-    chain: Chain, tail: Product | None, lumped: bool = False
+    chain: Chain, tail: Product | None, lumped: bool = False, stretch: Stretch | None = None
 ) -> tuple[list[Array], list[Array]]:
     """The head's vectors up to one factor, and their flows straight into each level above it.
 
-    `tail` is the G of the repeating levels. `lumped` asks for successive lumping.
+    `tail` is the G of the repeating levels. `lumped` asks for successive lumping. A `stretch` is
+    halved first, and its vectors are then the rows of one item.
     """
+    if stretch:
+        halved = Halved(chain, stretch)
+        with suppress(InvalidRequest):  # It is raised again below, with the levels' own numbers.
+            vectors, pending = eliminate(halved.chain, tail, lumped)
+            return halved.restored(vectors), pending
     top, current = 0, chain
     while True:
         try:
@@ -137,6 +146,8 @@ def eliminate(
             current = _merged(chain, top)
         except SeveralClasses as error:
             raise no_unique_state(error, chain.offsets(top + 1)) from None
+    if not top:
+        return vectors, pending
     return [*np.split(vectors[0], chain.offsets(top + 1)[1:-1]), *vectors[1:]], pending
 
 

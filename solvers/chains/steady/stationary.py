@@ -10,13 +10,14 @@ from solvers.chains.chain import Chain, Level
 from solvers.chains.drift import require_stable
 from solvers.chains.fundamental.choice import Choices, Pick, Repeating
 from solvers.chains.fundamental.conversion import Matrices
-from solvers.chains.levels import Levels, MatrixGeometric, geometric
-from solvers.chains.solution import Report, Solution, balance_residual, from_vectors
+from solvers.chains.levels import MatrixGeometric, geometric
+from solvers.chains.solution import Report, Solution, balance_residual, from_vectors, levels_in
 from solvers.chains.steady.closure import Keep, list_and_close
 from solvers.chains.steady.elimination import eliminate
 from solvers.chains.steady.gim1 import from_rate_matrix
 from solvers.chains.steady.ramaswami import Ramaswami
 from solvers.chains.steady.routes import by_censoring, by_fft
+from solvers.chains.stretch import longest_stretch
 from solvers.context import warn_of_error
 from solvers.errors import MethodNotApplicable, NotConverged, not_applicable
 from solvers.linalg.lowrank import Product, column_groups, nonzero_columns
@@ -55,6 +56,7 @@ class Stationary:
         if self.repeating:
             needs_g = chain.max_down == 1 and (len(chain.head) > 2 or choices.route != "auto")
             self.pick = self.repeating.pick(choices, "G" if needs_g else None)
+        self._stretch = None if choices.method == "successive_lumping" else longest_stretch(chain)
         self.method = self._name()
         if choices.route != "auto" and (not chain.tail or chain.max_down > 1):
             raise MethodNotApplicable(
@@ -68,6 +70,8 @@ class Stationary:
             raise not_applicable(method, "it needs drops of one level only")
         lumps = not self.pick or self.pick.method == "successive_lumping"
         if lumps and method in ("auto", "successive_lumping"):
+            if self._stretch:
+                return "block_elimination"
             wide = _wide_entry(chain)
             if not wide:
                 return "successive_lumping"
@@ -114,8 +118,8 @@ class Stationary:
     def _solve(self, least: int, keep: Keep) -> Solution:
         chain, repeating = self.chain, self.repeating
         if not repeating or not self.pick:
-            vectors, _ = eliminate(chain, None, self.method == "successive_lumping")
-            report = Report(self.method, 0, balance_residual(chain, vectors))
+            vectors, _ = self._eliminated(None)
+            report = Report(self.method, 0, self._residual(vectors))
             return from_vectors([keep(vector) for vector in vectors], None, report)
         self.require_stable()
         passage, unknown = repeating.solve(self.pick, self.choices)
@@ -133,12 +137,18 @@ class Stationary:
         _warn_if_sensitive(solution, passage.error)
         return solution
 
+    def _eliminated(self, passage: Product | None) -> tuple[list[Array], list[Array]]:
+        return eliminate(self.chain, passage, self.method == "successive_lumping", self._stretch)
+
+    def _residual(self, vectors: list[Array]) -> float:
+        return balance_residual(self.chain, vectors, None, self._stretch)
+
     def _geometric(
         self, vectors: list[Array], tail: MatrixGeometric, keep: Keep
     ) -> tuple[list[Array], MatrixGeometric, float]:
-        beyond = len(self.chain.head) - len(vectors) + 1 + self.chain.max_down
-        following = Levels(np.zeros((0, len(vectors[-1]))), tail).listed(beyond).head
-        residual = balance_residual(self.chain, [*vectors, *following])
+        beyond = len(self.chain.head) - sum(levels_in(vectors)) + 1 + self.chain.max_down
+        following = np.maximum(tail.emitted(tail.states(beyond)), 0.0)
+        residual = self._residual([*vectors, *following])
         if keep is not _unchanged:
             tail = replace(
                 tail, emit=keep(np.eye(len(tail.ratio)) if tail.emit is None else tail.emit)
@@ -149,7 +159,7 @@ class Stationary:
         self, repeating: Repeating, passage: Product, least: int, keep: Keep
     ) -> tuple[list[Array], MatrixGeometric, float]:
         level, equation, route = repeating.level, repeating.for_g, self.choices.route
-        vectors, pending = eliminate(self.chain, passage, self.method == "successive_lumping")
+        vectors, pending = self._eliminated(passage)
         formula = Ramaswami(level, equation, passage)
         small = passage.right is None or level.size**2 <= SMALL
         if len(level.ups) == len(pending) == 1 and small and route == "auto":
@@ -162,10 +172,11 @@ class Stationary:
         else:
             following = (by_fft if route == "fft" else by_censoring)(formula, equation, state)
         first = list(islice(following, len(state) + 2))
-        residual = balance_residual(self.chain, vectors + first)
+        residual = self._residual(vectors + first)
         mass = float(sum(vector.sum() for vector in vectors))
         following = concatenate(first, following)
-        listed, tail = list_and_close(formula, state, following, keep, least - len(vectors), mass)
+        more = least - len(self.chain.head)
+        listed, tail = list_and_close(formula, state, following, keep, more, mass)
         return [keep(vector) for vector in vectors] + listed, tail, residual
 
 
