@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
@@ -29,29 +30,31 @@ def _tail_moments(tail: MatrixGeometric | None) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0
     mass = tail.start @ tail.total
     first = mass @ tail.ratio @ tail.total
-    second = first + 2.0 * (first @ tail.ratio @ tail.total)
-    zeroth, once, twice = np.maximum(tail.emitted(np.array([mass, first, second]))[:, 0], 0.0)
-    return float(zeroth), float(once), float(twice)
+    sums = np.array([mass, first, first @ tail.ratio @ tail.total])
+    zeroth, once, pairs = tail.emitted(sums)[:, 0].tolist()
+    return max(zeroth, 0.0), max(once, 0.0), max(once + 2.0 * pairs, 0.0)
 
 
 def mean_and_std(count: Levels) -> tuple[float, float]:
-    head, listed = count.head[:, 0], len(count.head)
-    mass, first, second = _tail_moments(count.tail)
-    values = np.arange(listed)
-    mean = float(values @ head) + listed * mass + first
-    gap = listed - mean
+    return _mean_and_std(count.head[:, 0], *_tail_moments(count.tail))
+
+
+def _mean_and_std(head: Array, mass: float, first: float, second: float) -> tuple[float, float]:
+    values = np.arange(float(len(head)))
+    mean = float(values @ head) + len(head) * mass + first
+    gap = len(head) - mean
     variance = float((values - mean) ** 2 @ head) + gap * gap * mass + 2 * gap * first + second
-    return mean, float(np.sqrt(max(variance, 0.0)))
+    return mean, sqrt(max(variance, 0.0))
 
 
 def _far_levels(tail: MatrixGeometric, beyond: Array, targets: Array) -> Array:
     """For each target, the first j with start · ratio^j · beyond at most that, by bisection."""
-    powers = [tail.ratio]
-    while len(powers) < 62 and tail.start @ powers[-1] @ beyond > targets.min():
-        powers.append(powers[-1] @ powers[-1])
+    top = 0
+    while top < 61 and tail.start @ tail.power(top) @ beyond > targets.min():
+        top += 1
     states, levels = np.tile(tail.start, (len(targets), 1)), np.ones(len(targets), dtype=np.int64)
-    for k in range(len(powers) - 1, -1, -1):
-        later = states @ powers[k]
+    for k in range(top, -1, -1):
+        later = states @ tail.power(k)
         short = later @ beyond > targets
         states[short] = later[short]
         levels[short] += 2**k
@@ -64,26 +67,27 @@ def summarize(count: Levels, tails: Sequence[float], levels: int | None) -> Summ
     Tails are sums of terms, never one minus a sum.
     """
     tail, head = count.tail, count.head[:, 0]
-    beyond = np.cumsum(np.append(head[1:], _tail_moments(tail)[0])[::-1])[::-1][: len(head)]
-    targets = np.asarray(tails, dtype=float) * _TIE
-    found = np.searchsorted(-beyond, -targets)
+    moments, first = _tail_moments(tail), len(head)
+    beyond = np.concatenate([moments[:1], head[:0:-1]]).cumsum()[::-1][:first]
+    mean, std = _mean_and_std(head, *moments)
     if tail and tail.emit is not None:
-        both = np.hstack([tail.emit, tail.ratio @ (tail.total @ tail.emit)])
-        parts, listed = [np.column_stack([head, beyond])], len(head)
+        both = np.concatenate([tail.emit, tail.ratio @ (tail.total @ tail.emit)], axis=1)
+        parts, listed = [np.array([head, beyond]).T], first
         for batch in tail.batches():
-            parts.append(np.maximum(batch @ both, 0.0))
+            parts.append(batch @ both)
             listed += len(batch)
             if listed >= (levels or MOST_LISTED) or (
                 not levels and parts[-1][-1, 1] <= LEFT_UNLISTED
             ):
                 break
-        first, (head, beyond) = len(head), np.vstack(parts).T
-        found = np.searchsorted(-beyond, -targets)
-        if (far := found == len(beyond)).any():
-            found[far] = first + _far_levels(tail, both[:, 1], targets[far])
-    shown = levels or min(int(np.searchsorted(-beyond, -LEFT_UNLISTED)) + 1, MOST_LISTED, len(head))
-    distribution = np.append(head[:shown], np.zeros(max(shown - len(head), 0)))
+        head, beyond = np.maximum(np.concatenate(parts), 0.0).T
+    targets = [chance * _TIE for chance in tails]
+    *found, last = (-beyond).searchsorted([-t for t in (*targets, LEFT_UNLISTED)]).tolist()
+    if tail and tail.emit is not None and len(beyond) in found:
+        far = (first + _far_levels(tail, both[:, 1], np.array(targets))).tolist()
+        found = [n if n < len(beyond) else other for n, other in zip(found, far, strict=True)]
+    shown = levels or min(last + 1, MOST_LISTED, len(head))
+    distribution = np.zeros(shown)
+    np.minimum(head[:shown], 1.0, out=distribution[: len(head)])
     left = float(beyond[shown - 1]) if shown <= len(beyond) else 0.0
-    return Summary(
-        *mean_and_std(count), found.tolist(), np.minimum(distribution, 1.0), min(left, 1.0)
-    )
+    return Summary(mean, std, found, distribution, min(left, 1.0))

@@ -39,8 +39,9 @@ class Drift:
         return float(self.loads.max())
 
 
-def _levels_moved(blocks: tuple[Matrix, ...]) -> Array:
-    return np.asarray(total(k * row_sums(block) for k, block in enumerate(blocks, 1)))
+def _levels_moved(blocks: tuple[Matrix, ...], rates: Array) -> Array:
+    """`rates` has the row sums of all the blocks together."""
+    return sum((k * row_sums(block) for k, block in enumerate(blocks[1:], 1)), rates)
 
 
 def _by_class(phases: Matrix, moves: Array) -> tuple[Array, Array, float]:
@@ -83,11 +84,14 @@ def drift_of(level: Level) -> Drift:
         mixing = found.solver.right(moves).max() if level.size > 1 else 0.0
     except Singular:
         stationary, absorption, mixing = _by_class(phases, moves)
-    gained, lost = stationary @ _levels_moved(level.ups), stationary @ _levels_moved(level.downs)
-    for vector in stationary[abs(gained - lost) <= 1e-9 * lost]:
-        _require_unconfined(level, int(vector.argmax()))
-    loads = np.divide(gained, lost, out=np.full(len(lost), np.inf), where=lost > 0)
-    idling = (stationary @ moves / (gained + lost)).max()
+    gained = stationary @ _levels_moved(level.ups, level.up_rates)
+    lost = stationary @ _levels_moved(level.downs, level.down_rates)
+    flows = list(zip(gained.tolist(), lost.tolist(), strict=True))
+    for k, (up, down) in enumerate(flows):
+        if abs(up - down) <= 1e-9 * down:
+            _require_unconfined(level, int(stationary[k].argmax()))
+    loads = np.array([up / down if down else np.inf for up, down in flows])
+    idling = max(stationary @ moves / (gained + lost))
     return Drift(
         stationary, absorption, loads, gained - lost, float(max(mixing / level.size, idling))
     )

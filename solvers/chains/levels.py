@@ -1,7 +1,7 @@
 """A sequence of vectors over all levels: a listed head, then a matrix-geometric tail."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -20,23 +20,33 @@ class MatrixGeometric:
     ratio: Array
     total: Array
     emit: Array | None = None
+    squares: list[Array] = field(default_factory=list, repr=False, compare=False)
+    """ratio², ratio⁴, … as far as they were needed. Sequences made from this one share them."""
+
+    def power(self, k: int) -> Array:
+        """ratio^(2^k)"""
+        while len(self.squares) < k:
+            last = self.squares[-1] if self.squares else self.ratio
+            self.squares.append(last @ last)
+        return self.squares[k - 1] if k else self.ratio
 
     def emitted(self, states: Array) -> Array:
         return states if self.emit is None else states @ self.emit
 
     def times(self, matrix: Matrix) -> "MatrixGeometric":
-        return replace(self, emit=dense(matrix) if self.emit is None else self.emit @ matrix)
+        emit = dense(matrix) if self.emit is None else self.emit @ matrix
+        return MatrixGeometric(self.start, self.ratio, self.total, emit, self.squares)
 
     def batches(self) -> Iterator[Array]:
         """start · ratio^j in growing batches. The ratio is squared once that pays."""
-        batch, power, count = self.start[None], self.ratio, 1
+        batch, k, count = self.start[None], 0, 1
         yield batch
         while True:
-            later = batch @ power
+            later = batch @ self.power(k)
             count += len(later)
             yield later
-            if len(batch) < 4096 and 32 * count > len(batch) * len(power):
-                batch, power = np.vstack([batch, later]), power @ power
+            if len(batch) < 4096 and 32 * count > len(batch) * len(self.ratio):
+                batch, k = np.concatenate([batch, later]), k + 1
             else:
                 batch = later
 
@@ -46,7 +56,7 @@ class MatrixGeometric:
             batches.append(batch)
             if (listed := listed + len(batch)) >= count:
                 break
-        return np.vstack(batches)[:count]
+        return np.concatenate(batches)[:count]
 
     def sum(self) -> Array:
         return self.emitted(self.start @ self.total)
@@ -100,7 +110,7 @@ class Levels:
 
     def after(self, rows: Array) -> "Levels":
         """The same sequence with `rows` put in front."""
-        return Levels(np.vstack([rows, self.head]), self.tail)
+        return Levels(np.concatenate([rows, self.head]), self.tail)
 
     def listed(self, count: int) -> "Levels":
         """The same sequence with at least `count` rows in its head."""
@@ -111,7 +121,7 @@ class Levels:
             return Levels(np.vstack([self.head, np.zeros((missing, self.head.shape[1]))]))
         states = self.tail.states(missing + 1)
         rows = np.maximum(self.tail.emitted(states[:-1]), 0.0)
-        return Levels(np.vstack([self.head, rows]), replace(self.tail, start=states[-1]))
+        return Levels(np.concatenate([self.head, rows]), replace(self.tail, start=states[-1]))
 
     def spread(self, blocks: Sequence[Matrix]) -> "Levels":
         """The sequence y[n] = Σ_k self[n − k] · blocks[k]."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from solvers.linalg.graphs import closed_classes
 from solvers.linalg.gth import transient_solver
@@ -45,6 +46,8 @@ def _likeliest(rates: Matrix) -> int:
     if not out.all():
         return int(out.argmin())
     jumps = with_diagonal(scaled(rates, -1.0 / out), 1.0 + 1e-11)
+    if is_dense(jumps):
+        return int(abs(lapack.dgesv(jumps.T, np.ones(len(out)), overwrite_a=1)[2]).argmax())
     return int(abs(Pencil([jumps.T]).factor(np.ones(1)).right(np.ones(len(out)))).argmax())
 
 
@@ -58,8 +61,9 @@ def cycle(rates: Matrix) -> Cycle:
     start = np.zeros(size)
     start[pin] = 1.0
     exits = rates @ start
-    exits[pin] = exits[np.arange(size) != pin].max(initial=0.0) or 1.0
-    solver = transient_solver(scaled(rates, np.ones(size), 1.0 - start), exits)
+    exits[pin] = 0.0
+    exits[pin] = exits.max() or 1.0
+    solver = transient_solver(scaled(rates, None, 1.0 - start), exits)
     floor = 0.0 if is_dense(rates) else _FLOOR
     times = solver.left(start + floor)
     times[times < max(1e20 * floor, 1e-300) * times.max()] = 0.0
@@ -68,6 +72,8 @@ def cycle(rates: Matrix) -> Cycle:
 
 def stationary(rates: Matrix) -> Array:
     """The stationary vector for these off-diagonal rates. Raises `SeveralClasses`."""
+    if rates.shape[0] == 2 and (both := rates[1, 0] + rates[0, 1]):
+        return np.array([rates[1, 0] / both, rates[0, 1] / both])
     try:
         return cycle(rates).stationary
     except Singular:

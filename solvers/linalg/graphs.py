@@ -4,7 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from solvers.linalg.matrices import Array, Matrix, entries
+from solvers.linalg.matrices import Array, Matrix, dense, entries
+
+_FEW_STATES = 48
+"""Up to here, squaring the matrix is quicker than building a sparse graph of it."""
 
 
 def _graph(size: int, rows: Array, cols: Array) -> Matrix:
@@ -27,6 +30,11 @@ def reachable(rates: Matrix, sources: Array) -> Array:
     size = rates.shape[0]
     if sources.all():
         return sources
+    if size <= _FEW_STATES:
+        paths = 1.0 * (dense(rates) != 0) + np.eye(size)
+        for _ in range(size.bit_length()):
+            paths = np.minimum(paths @ paths, 1.0)
+        return np.asarray(sources @ paths > 0)
     rows, cols, _ = entries(rates)
     roots = np.flatnonzero(sources)
     graph = _graph(size + 1, np.append(rows, np.full(len(roots), size)), np.append(cols, roots))

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.linalg.matrices import Array, Matrix, dense, entries, from_entries
+from solvers.linalg.matrices import Array, Matrix, column_sums, dense, entries, from_entries
 
 _SAME = 2e-14
 
@@ -69,7 +69,7 @@ class Columns:
 
 def nonzero_columns(block: Matrix) -> Columns:
     """Each nonzero column as a group of its own. A zero block counts as one column."""
-    used = np.flatnonzero(np.ones(block.shape[0]) @ block)
+    used = column_sums(block).nonzero()[0]
     used = used if len(used) else np.zeros(1, dtype=np.int64)
     return Columns(block, used, np.arange(len(used)), np.ones(len(used)), len(used))
 
@@ -79,10 +79,10 @@ def column_groups(block: Matrix) -> Columns:
     plain = nonzero_columns(block)
     if plain.rank == 1:
         return plain
-    weight = (np.ones(block.shape[0]) @ block)[plain.used]
-    prints = (_probe(block.shape[0]) @ block)[plain.used] / weight
-    order = np.argsort(prints)
-    starts = np.diff(prints[order]) > _SAME
+    weight = column_sums(block)[plain.used]
+    prints = column_sums(block, _probe(block.shape[0]))[plain.used] / weight
+    order = prints.argsort()
+    starts = prints[order[1:]] - prints[order[:-1]] > _SAME
     if starts.all():
         return plain
     group = np.zeros(plain.rank, dtype=np.int64)

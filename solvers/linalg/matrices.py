@@ -18,7 +18,7 @@ Shape: TypeAlias = tuple[int, int]
 
 SMALL = 128 * 128
 _DENSE_SHARE = 0.2
-_FEW_ENTRIES = 4000
+_FEW_ENTRIES = 20_000
 
 
 def is_dense(matrix: Matrix) -> bool:
@@ -53,17 +53,21 @@ def stored(matrix: Matrix) -> int:
 
 
 def _compressed(shape: Shape, rows: Array, cols: Array, values: Array) -> Matrix:
-    """For a few entries, sorting them here is much quicker than SciPy's checked conversion."""
-    if not 0 < len(values) <= _FEW_ENTRIES or max(shape) >= 2**31:
+    """For entries that are few or in order, this is much quicker than SciPy's conversion."""
+    if not 0 < len(values) < 2**31 > max(shape):
         return sparse.csr_array((values, (rows, cols)), shape=shape)
     places = rows.astype(np.int64, copy=False) * shape[1] + cols
-    order = places.argsort(kind="stable")
-    places, values = places[order], values[order]
-    if not (new := places[1:] != places[:-1]).all():
-        firsts = np.append(0, np.flatnonzero(new) + 1)
-        places, values, order = places[firsts], np.add.reduceat(values, firsts), order[firsts]
+    if not (places[1:] > places[:-1]).all():
+        if len(values) > _FEW_ENTRIES:
+            return sparse.csr_array((values, (rows, cols)), shape=shape)
+        order = places.argsort(kind="stable")
+        places, values = places[order], values[order]
+        if not (new := places[1:] != places[:-1]).all():
+            firsts = np.append(0, np.flatnonzero(new) + 1)
+            places, values, order = places[firsts], np.add.reduceat(values, firsts), order[firsts]
+        cols = cols[order]
     starts = places.searchsorted(shape[1] * np.arange(shape[0] + 1)).astype(np.int32)
-    matrix = sparse.csr_array((values, cols[order].astype(np.int32), starts), shape=shape)
+    matrix = sparse.csr_array((values, cols.astype(np.int32), starts), shape=shape)
     matrix.has_canonical_format = True
     return matrix
 
@@ -99,7 +103,7 @@ def diagonal(values: Array, offset: int = 0) -> Matrix:
 
 
 def identity(size: int) -> Matrix:
-    return diagonal(np.ones(size))
+    return np.eye(size) if size * size <= SMALL else diagonal(np.ones(size))
 
 
 def transpose(matrix: Matrix) -> Matrix:
@@ -113,20 +117,35 @@ def row_sums(matrix: Matrix) -> Array:
     return sums
 
 
+def column_sums(matrix: Matrix, weights: Array | None = None) -> Array:
+    """weights · matrix. SciPy would build the transpose for it."""
+    if is_dense(matrix):
+        sums: Array = np.add.reduce(matrix, 0) if weights is None else weights @ matrix
+        return sums
+    csr = matrix.tocsr()
+    rows = 1.0 if weights is None else weights.repeat(csr.indptr[1:] - csr.indptr[:-1])
+    return np.bincount(csr.indices, csr.data * rows, csr.shape[1]).astype(float, copy=False)
+
+
 def with_diagonal(matrix: Matrix, values: Array | float) -> Matrix:
     """A copy with its diagonal replaced."""
     if is_dense(matrix):
         copy = np.array(matrix, order="C")
         copy.reshape(-1)[:: len(copy) + 1] = values
         return copy
-    rows, cols, data = entries(matrix)
-    off = rows != cols
-    rows, cols, data = rows[off], cols[off], data[off]
-    if np.any(values):
-        index = np.arange(matrix.shape[0])
-        rows, cols = np.concatenate([rows, index]), np.concatenate([cols, index])
-        data = np.concatenate([data, np.broadcast_to(values, index.shape)])
-    return _compressed(matrix.shape, rows, cols, data)
+    return _compressed(matrix.shape, *entries_with_diagonal(entries(matrix), values, matrix.shape[0]))
+
+
+def entries_with_diagonal(found: Entries, values: Array | float, size: int) -> Entries:
+    """The entries off the diagonal, and then `values` on it unless all of those are zero."""
+    rows, cols, data = found
+    if not (off := rows != cols).all():
+        rows, cols, data = rows[off], cols[off], data[off]
+    if not np.count_nonzero(values):
+        return rows, cols, data
+    index = np.arange(size)
+    data = np.concatenate([data, np.full(size, values)])
+    return np.concatenate([rows, index]), np.concatenate([cols, index]), data
 
 
 def outflow(rates: Matrix) -> Array:
@@ -142,15 +161,15 @@ def generator(rates: Matrix, exits: Array | float = 0.0) -> Matrix:
     return with_diagonal(rates, -outflow(rates) - exits)
 
 
-def scaled(matrix: Matrix, rows: Array, cols: Array | None = None) -> Matrix:
-    """diag(rows) · matrix · diag(cols)."""
+def scaled(matrix: Matrix, rows: Array | None, cols: Array | None = None) -> Matrix:
+    """diag(rows) · matrix · diag(cols), where None is the identity."""
     if is_dense(matrix):
-        return matrix * rows[:, None] if cols is None else matrix * rows[:, None] * cols
-    copy = matrix.tocsr(copy=True)
-    copy.data *= np.repeat(rows, np.diff(copy.indptr))
-    if cols is not None:
-        copy.data *= cols[copy.indices]
-    return copy
+        matrix = matrix if rows is None else matrix * rows[:, None]
+        return matrix if cols is None else matrix * cols
+    csr = matrix.tocsr()
+    values = csr.data if rows is None else csr.data * rows.repeat(csr.indptr[1:] - csr.indptr[:-1])
+    values = values if cols is None else values * cols[csr.indices]
+    return sparse.csr_array((values, csr.indices.copy(), csr.indptr.copy()), shape=csr.shape)
 
 
 def total(matrices: Iterable[Matrix]) -> Matrix:
@@ -170,6 +189,8 @@ def kron_entries(left: Matrix, right: Matrix) -> Entries:
 
 def kron(left: Matrix, right: Matrix) -> Matrix:
     shape = (left.shape[0] * right.shape[0], left.shape[1] * right.shape[1])
+    if left.shape == (1, 1) and is_dense(left) and left[0, 0] and not is_dense(right):
+        return left[0, 0] * right
     if shape[0] * shape[1] <= SMALL:
         return (dense(left)[:, None, :, None] * dense(right)[:, None, :]).reshape(shape)
     return from_entries(shape, *kron_entries(left, right))

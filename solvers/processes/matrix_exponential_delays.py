@@ -5,18 +5,23 @@ less the identity, which keeps the digits of slow phases beside fast ones.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
+from math import factorial, sqrt
 
 import numpy as np
 
 from solvers.context import reserve
+from solvers.linalg.block_inverse import inverse
 from solvers.linalg.matrices import Array, dense, generator
 from solvers.linalg.roots import bracketed_root
 from solvers.processes.delays import DelayLaw, spread
 from solvers.processes.moment_bounds import check_quantiles, check_survival
 from solvers.processes.phase_type import PhaseType
 
-_TERMS = 11
-_STEP_NORM = 0.125
+_TERMS = 13
+_FACTORIALS = np.array([[float(factorial(k))] for k in range(_TERMS)])
+_THREES = 1.0 / _FACTORIALS[1:].reshape(-1, 3)
+_STEP_NORM = 0.25
 _RUNG_DECAY = 1e-4
 """No rung lets the survival fall by more than this, since I + F cancels past it."""
 
@@ -27,17 +32,20 @@ class _Squarings:
     def __init__(self, matrix: Array) -> None:
         self.step = _STEP_NORM / abs(matrix).sum(axis=1).max()
         self.small = matrix * self.step
-        rung = self.small / (_TERMS - 1)
-        for k in range(_TERMS - 2, 0, -1):
-            rung = (self.small + self.small @ rung) / k
-        self._rungs = [rung]
+        # The Taylor series in threes, after Paterson and Stockmeyer: half the products of Horner's.
+        powers = np.array([self.small, square := self.small @ self.small, square @ self.small])
+        *others, rung = (_THREES @ powers.reshape(3, -1)).reshape(-1, *matrix.shape)
+        for three in others[::-1]:
+            rung = three + powers[2] @ rung
+        self._rungs: list[Array] = [rung]
 
     def rung(self, k: int) -> Array:
         while len(self._rungs) <= k:
             last = self._rungs[-1]
-            reserve((len(self._rungs) + 4) * last.size, "The delay's law", "Use fewer phases.")
+            if not len(self._rungs) % 8:
+                reserve((len(self._rungs) + 12) * last.size, "The delay's law", "Use fewer phases.")
             self._rungs.append(last @ last + 2.0 * last)
-        return np.asarray(self._rungs[k])
+        return self._rungs[k]
 
 
 class MatrixExponential(DelayLaw):
@@ -49,13 +57,19 @@ class MatrixExponential(DelayLaw):
         super().__init__(mean, std)
         self._ladder, self._start, self._left = ladder, start, left
         self._mass = float(start @ left)
+        self._last: tuple[Sequence[float], list[float]] = (), []
+
+    @cached_property
+    def _terms(self) -> Array:
+        """The columns of the survival's Taylor series over one step, the highest power first."""
+        columns = [self._left]
+        for _ in range(1, _TERMS):
+            columns.append(self._ladder.small @ columns[-1])
+        return np.asarray((np.array(columns) / _FACTORIALS)[::-1].T)
 
     def _series(self, states: Array) -> list[list[float]]:
         """For each state, the survival as a polynomial in the share of one more step."""
-        columns = [self._left]
-        for k in range(1, _TERMS):
-            columns.append(self._ladder.small @ columns[-1] / k)
-        series: list[list[float]] = (states @ np.array(columns[::-1]).T).tolist()
+        series: list[list[float]] = (states @ self._terms).tolist()
         return series
 
     def _top(self, state: Array, top: int, steps: float, lowest: float) -> int:
@@ -65,10 +79,10 @@ class MatrixExponential(DelayLaw):
         strides are safe.
         """
         mass = state @ self._left
-        while 2.0 ** (top + 1) <= steps and top < 1000:
-            if mass + state @ self._ladder.rung(top) @ self._left <= lowest:
-                break
-            if mass + state @ self._ladder.rung(top + 1) @ self._left < _RUNG_DECAY * mass:
+        later = mass + state @ self._ladder.rung(top) @ self._left
+        while 2.0 ** (top + 1) <= steps and top < 1000 and later > lowest:
+            later = mass + state @ self._ladder.rung(top + 1) @ self._left
+            if later < _RUNG_DECAY * mass:
                 break
             top += 1
         return top
@@ -76,42 +90,47 @@ class MatrixExponential(DelayLaw):
     def survival(self, times: Sequence[float]) -> list[float]:
         if not times or not self._mass:
             return [0.0] * len(times)
-        states, steps = (
-            np.tile(self._start, (len(times), 1)),
-            np.minimum(times, 1e290 * min(self._ladder.step, 1.0)) / self._ladder.step,
-        )
+        if self._last[0] != times:  # A service level asks for the times that a CDF did.
+            self._last = times, self._survival(times)
+        return self._last[1]
+
+    def _survival(self, times: Sequence[float]) -> list[float]:
+        step, states = self._ladder.step, self._start[None].repeat(len(times), axis=0)
+        steps = np.minimum(times, 1e290 * min(step, 1.0)) / step
         last, top = int(steps.argmax()), 0
 
         def stride(k: int) -> None:
-            if (going := steps >= 2.0**k).any():
-                states[going] += states[going] @ self._ladder.rung(k)
-                steps[going] -= 2.0**k
-                steps[going & (states @ self._left < 1e-18)] = 0.0
+            going = steps >= 2.0**k
+            np.add(states, states @ self._ladder.rung(k), out=states, where=going[:, None])
+            np.subtract(steps, 2.0**k, out=steps, where=going)
 
-        while steps[last] >= 2.0**top:
+        while steps[last] >= 2.0**top and states[last] @ self._left >= 1e-18:
             top = self._top(states[last], top, steps[last], 0.0)
             stride(top)
+        # Times that are still further off have a survival below that of the last state.
+        steps[steps >= 2.0**top] = 0.0
         for k in range(top - 1, -1, -1):
             stride(k)
-        found = [max(_value(p, x), 0.0) for p, x in zip(self._series(states), steps, strict=True)]
+        parts = zip(self._series(states), steps.tolist(), strict=True)
+        found = [max(_value(polynomial, share), 0.0) for polynomial, share in parts]
         check_survival(self, times, found)
         return found
 
     def quantiles(self, tails: Sequence[float]) -> list[float | None]:
-        targets = np.array(tails)
-        if not (targets < self._mass).any():
+        if min(tails, default=1.0) >= self._mass:
             return [0.0] * len(tails)
-        states, steps = np.tile(self._start, (len(tails), 1)), np.zeros(len(tails))
+        targets, left = np.array(tails)[:, None], self._left[:, None]
+        states, steps = self._start[None].repeat(len(tails), axis=0), np.zeros(len(tails))
         last, top = int(targets.argmin()), 0
 
         def stride(k: int) -> bool:
             later = states + states @ self._ladder.rung(k)
-            going = later @ self._left > targets
-            np.copyto(states, later, where=going[:, None])
-            steps[going] += 2.0**k
-            return bool(going[last])
+            going = later @ left > targets
+            np.copyto(states, later, where=going)
+            np.add(steps, 2.0**k, out=steps, where=going[:, 0])
+            return bool(going[last, 0])
 
-        while stride(top := self._top(states[last], top, np.inf, targets[last])):
+        while stride(top := self._top(states[last], top, np.inf, tails[last])):
             pass
         for k in range(top - 1, -1, -1):
             stride(k)
@@ -144,7 +163,7 @@ def wait_and_response(
     reserve(30 * (size + extra) ** 2, "The delay's law", "Use fewer phases.")
     # With its rows on one scale, the pivots of fast phases do not swamp the slow ones.
     rates = abs(matrix).max(axis=1)
-    times = np.linalg.inv(-matrix / rates[:, None]) / rates
+    times = inverse(-matrix / rates[:, None]) / rates
     left = times @ exits
     if immediate < 0.5:
         # Near load one this sum is rounded far more than the chance of waiting is.
@@ -153,17 +172,14 @@ def wait_and_response(
     mean = float(spent @ left)
     std = spread(mean, 2.0 * float(spent @ times @ left))
     joined = np.zeros((size + extra, size + extra))
-    joined[:size, :size], joined[:size, size:] = matrix, np.outer(exits, service.initial)
+    joined[:size, :size], joined[:size, size:] = matrix, exits[:, None] * service.initial
     joined[size:, size:] = dense(generator(service.moves, service.exits))
     ladder = _Squarings(joined)
-    wait = MatrixExponential(
-        ladder, np.append(start, np.zeros(extra)), np.append(left, np.zeros(extra)), mean, std
+    starts, lefts = np.zeros((2, 2, size + extra))
+    starts[:, :size], starts[1, size:] = start, immediate * service.initial
+    lefts[:, :size], lefts[1, size:] = left, 1.0
+    both = mean + service.mean, sqrt(std * std + service.variance)
+    return (
+        MatrixExponential(ladder, starts[0], lefts[0], mean, std),
+        MatrixExponential(ladder, starts[1], lefts[1], *both),
     )
-    response = MatrixExponential(
-        ladder,
-        np.append(start, immediate * service.initial),
-        np.append(left, np.ones(extra)),
-        mean + service.mean,
-        float(np.sqrt(std * std + service.variance)),
-    )
-    return wait, response

@@ -10,6 +10,7 @@ import numpy as np
 from solvers.linalg.graphs import reachable
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array, Matrix, diagonal, submatrix
+from solvers.linalg.pencil import Solver
 
 
 class Law(ABC):
@@ -50,9 +51,13 @@ class PhaseType(Law):
         return len(self.initial)
 
     @cached_property
+    def _solver(self) -> Solver:
+        return transient_solver(self.moves, self.exits)
+
+    @cached_property
     def occupancy(self) -> Array:
         """The expected time in each phase."""
-        return transient_solver(self.moves, self.exits).left(self.initial)
+        return self._solver.left(self.initial)
 
     @cached_property
     def mean(self) -> float:
@@ -60,7 +65,7 @@ class PhaseType(Law):
 
     @cached_property
     def variance(self) -> float:
-        second = 2.0 * transient_solver(self.moves, self.exits).left(self.occupancy).sum()
+        second = 2.0 * self._solver.left(self.occupancy).sum()
         return max(float(second - self.discrete * self.mean - self.mean**2), 0.0)
 
     def phase_type(self) -> "PhaseType":

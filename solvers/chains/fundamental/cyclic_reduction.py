@@ -1,6 +1,7 @@
 """Cyclic reduction with shift (Bini and Meini), for QBDs and for chains of M/G/1 type."""
 
 from functools import lru_cache
+from math import sqrt
 
 import numpy as np
 from scipy import fft
@@ -8,13 +9,16 @@ from scipy import fft
 from solvers.chains.fundamental.equation import Equation, Passage, checked
 from solvers.context import reserve
 from solvers.errors import NotConverged
-from solvers.linalg.block_inverse import inverse
+from solvers.linalg.block_inverse import inverse, pseudo_inverse
 from solvers.linalg.lowrank import Product
 from solvers.linalg.matrices import Array, dense
 
 _MAX_STEPS = 64
 _NEGLIGIBLE = 1e-17
-_DOUBLE_SHIFT_ORDER = 200
+_DOUBLE_SHIFT_ORDER = 64
+_SINGLE_ORDER = 200
+_SINGLE = 3e-9
+"""A change to G of this size is rounded in single precision about as G itself is in double."""
 
 
 def seconds(equation: Equation) -> float:
@@ -58,13 +62,13 @@ def _shifted(blocks: Array, fixed: Array, conserved: Array) -> tuple[Array, Arra
     if fixed.shape[1]:
         # Weighting by the columns that drops enter keeps the other columns of G exactly zero.
         weights = fixed.T * blocks[0].sum(axis=0)
-        dual = np.linalg.pinv(weights @ fixed) @ weights
-        above = np.cumsum((blocks @ fixed)[::-1], axis=0)[::-1]
+        dual = pseudo_inverse(weights @ fixed) @ weights
+        above = (blocks @ fixed)[::-1].cumsum(axis=0)[::-1]
         shifted[:-1] += above[1:] @ dual
         lost = fixed @ dual
     if len(conserved):
         above = np.cumsum((conserved @ shifted)[::-1], axis=0)[::-1]
-        shifted[1:] -= np.linalg.pinv(conserved) @ above[1:]
+        shifted[1:] -= pseudo_inverse(conserved) @ above[1:]
     return shifted, lost
 
 
@@ -105,23 +109,32 @@ def _norm(blocks: Array) -> float:
 def _quadratic(blocks: Array) -> tuple[Array, int]:
     """Remove every other level until the rest are uncoupled; return the first one's block."""
     down, local, up = blocks
-    first, probes = local, _probes(len(local))
+    first, staying, probes = local.copy(), -local, _probes(len(local))
     for step in range(1, _MAX_STEPS + 1):
-        times = inverse(local)
+        times = inverse(staying)
         falling = times @ down
         returning = up @ falling
-        first = first - returning
+        first += returning
         # What the next step would change in G, measured on the probes at a cost of O(m²).
         probes = falling @ probes if step == 1 else probes
         change = falling @ probes
         for block in (down, up, up):
             change = times @ (block @ change)
-        if not np.linalg.norm(change) > _NEGLIGIBLE:
+        if not (size := sqrt(np.vdot(change, change))) > _NEGLIGIBLE:
             return first, step
+        staying -= returning
+        if len(first) >= _SINGLE_ORDER and size < _SINGLE * sqrt(len(first)):
+            down, up, staying, times, falling, probes = map(
+                _single, (down, up, staying, times, falling, probes)
+            )
         rising = times @ up
-        local = local - returning - down @ rising
-        down, up = -(down @ falling), -(up @ rising)
+        staying -= down @ rising
+        down, up = down @ falling, up @ rising
     return first, _MAX_STEPS
+
+
+def _single(matrix: Array) -> Array:
+    return matrix.astype(np.float32, copy=False)
 
 
 @lru_cache(maxsize=16)

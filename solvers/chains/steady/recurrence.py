@@ -20,6 +20,9 @@ from solvers.linalg.matrices import Array, Matrix, entries, outflow, total
 from solvers.linalg.roots import bracketed_root
 from solvers.tolerances import BALANCE, NOTABLE_ERROR, UNDERFLOW
 
+_FEW_PHASES = 24
+"""Up to here, it pays to make the matrices of many levels at once, so that a step is a product."""
+_AT_ONCE = 512
 _LEAST_RATE = 1e-305
 """Stands in for an arrival rate that has underflowed, and so bounds it from above."""
 
@@ -55,6 +58,19 @@ class _Triangular:
         solved: Array = lapack.dtbtrs(self._band, starts, uplo="L")[0]
         return solved
 
+    def steps(self, leaving: Array) -> Array:
+        """For each rate, a matrix that takes p(·|n + 1) to a multiple of p(·|n)."""
+        size = len(self.initial)
+        times = np.zeros((size, size, len(leaving)))
+        times[range(size), range(size)] = 1.0
+        for k in range(size):
+            times[k, : k + 1] /= self._rates[k] + leaving
+            later = times[k + 1 : k + len(self._band), : k + 1]
+            later -= self._band[1 : 1 + len(later), k, None, None] * times[k, : k + 1]
+        fresh = self.initial @ times
+        steps = (self.exits @ fresh) * times + (leaving * fresh)[:, None] * times.sum(axis=0)
+        return np.ascontiguousarray(steps.transpose(2, 0, 1))
+
     def imbalance(self, phases: Array, leaving: Array, returning: Array) -> Array:
         """For each row p(·|n), the largest miss in a phase's balance over the largest flow.
 
@@ -84,11 +100,30 @@ def _limit(gap: _Triangular, leaving: float) -> tuple[Array, float]:
     return phases / phases.sum(), slack
 
 
+def _by_products(steps: Array, above: Array) -> Array | None:
+    """p(·|n) for each of the steps, from the last down; None if a product nears underflow."""
+    vectors, ones = [], np.ones(len(above))
+    for n, step in enumerate(steps[::-1] / (ones @ steps[-1]).max()):
+        above = step.dot(above)
+        if not n % 4:
+            if not 1e-40 < (mass := ones.dot(above)) < 1e40:
+                return None
+            above /= mass
+        vectors.append(above)
+    found = np.array(vectors[::-1])
+    return np.asarray(found / sums[:, None]) if (sums := found @ ones).min() > 1e-40 else None
+
+
 def _conditionals(gaps: list[_Triangular], leaving: Array, above: Array, top: int) -> Array:
     """p(·|n) for n = 0 … top, given the phases that a departure from level top + 1 brings."""
     phases = np.empty((top + 1, len(above)))
     starts, ones = np.empty((len(above), 2), order="F"), np.ones(len(above))
-    for n in range(top, -1, -1):
+    end = top + 1
+    while len(above) <= _FEW_PHASES and (first := max(end - _AT_ONCE, len(gaps))) < end - 16:
+        if (found := _by_products(gaps[-1].steps(leaving[first:end]), above)) is None:
+            break
+        phases[first:end], above, end = found, found[0], first
+    for n in range(end - 1, -1, -1):
         gap = gaps[min(n, len(gaps) - 1)]
         starts[:, 0], starts[:, 1] = above, gap.initial
         times = gap.times(starts, leaving[n])
