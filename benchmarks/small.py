@@ -80,7 +80,16 @@ def _one_server() -> Row:
     initial, matrix = models.two_phases(1, 4)
     service = matrix, np.outer(-matrix.sum(axis=1), initial)
     theirs = [np.asmatrix(block) for block in (*models.bursty_blocks(0.8, 5, 0.5), *service)]
-    asked = ("ncMoms", 2, "ncDistr", _LEVELS, "stMoms", 2, "stDistr", np.array(_TIMES).view(_Points))
+    asked = (
+        "ncMoms",
+        2,
+        "ncDistr",
+        _LEVELS,
+        "stMoms",
+        2,
+        "stDistr",
+        np.array(_TIMES).view(_Points),
+    )
 
     def read(result):
         count, delay = result.in_system, result.response

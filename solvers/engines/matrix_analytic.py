@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import NoReturn, Self, get_args
 
+from solvers.chains.fundamental.choice import Choices
 from solvers.engines.engine import Engine, Query
 from solvers.errors import Unsupported
 from solvers.queues.queue import QueueModel
 from solvers.queues.station.slotted import station_of
 from solvers.queues.station.steady import SteadyStation
+from solvers.queues.station.window import windowed
 from solvers.queues.system import Extent, Model, System
 from solvers.results.answers import Answer
 from solvers.specs.analyses import Method
@@ -42,6 +44,8 @@ class MatrixAnalytic(Engine):
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
         system = system_of(model)
+        if system and query.choices == Choices() and not query.listing.vectors:
+            system = windowed(system)
         return cls(system, query) if system else None
 
     def extent(self) -> Extent:

@@ -5,7 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.linalg.matrices import Array, Matrix, column_sums, dense, entries, from_entries
+from solvers.linalg.matrices import (
+    Array,
+    Matrix,
+    column_sums,
+    dense,
+    entries,
+    from_entries,
+    is_dense,
+)
 
 _SAME = 2e-14
 
@@ -35,9 +43,13 @@ class Product:
         return self.expand(self.left)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
+def _numbers(bits: int) -> Array:
+    return np.random.default_rng(0).uniform(1.0, 2.0, 2**bits)
+
+
 def _probe(size: int) -> Array:
-    return np.random.default_rng(0).uniform(1.0, 2.0, size)
+    return _numbers(max(size.bit_length(), 10))[:size]
 
 
 @dataclass(frozen=True)
@@ -93,3 +105,10 @@ def column_groups(block: Matrix) -> Columns:
     place = np.searchsorted(plain.used, cols)
     rebuilt = grouped.sums()[rows, group[place]] * share[place]
     return grouped if (abs(rebuilt - values) <= _SAME * values).all() else plain
+
+
+def least_rank(block: Matrix) -> int:
+    """A quick lower bound on the groups of columns: those that start in different rows."""
+    if is_dense(block):
+        return int(np.count_nonzero(np.bincount((block != 0).argmax(axis=0)))) - 1
+    return 0

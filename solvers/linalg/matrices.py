@@ -20,6 +20,10 @@ SMALL = 128 * 128
 _DENSE_SHARE = 0.2
 _FEW_ENTRIES = 20_000
 
+# glibc hands a freed block back to the system unless it has seen a larger one freed, so that each
+# temporary array of middle size faults its pages in anew. This one is never touched.
+np.empty(2**24, dtype=np.uint8)
+
 
 def is_dense(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray)
@@ -133,7 +137,9 @@ def with_diagonal(matrix: Matrix, values: Array | float) -> Matrix:
         copy = np.array(matrix, order="C")
         copy.reshape(-1)[:: len(copy) + 1] = values
         return copy
-    return _compressed(matrix.shape, *entries_with_diagonal(entries(matrix), values, matrix.shape[0]))
+    return _compressed(
+        matrix.shape, *entries_with_diagonal(entries(matrix), values, matrix.shape[0])
+    )
 
 
 def entries_with_diagonal(found: Entries, values: Array | float, size: int) -> Entries:
@@ -197,6 +203,14 @@ def kron(left: Matrix, right: Matrix) -> Matrix:
 
 
 def kron_sum(left: Matrix, right: Matrix) -> Matrix:
+    outer, inner = left.shape[0], right.shape[0]
+    if (outer * inner) ** 2 <= SMALL:
+        summed = np.zeros((outer, inner, outer, inner))
+        np.einsum("ikjk->kij", summed)[:] = left
+        np.einsum("ikil->ikl", summed)[:] += right
+        return summed.reshape(outer * inner, -1)
+    if outer == 1 and not left[0, 0]:
+        return right
     return kron(left, identity(right.shape[0])) + kron(identity(left.shape[0]), right)
 
 

@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from solvers.linalg.equilibrium import stationary
+from solvers.linalg.equilibrium import cycle, stationary
 from solvers.linalg.lowrank import column_groups
 from solvers.linalg.matrices import (
     Array,
@@ -20,6 +20,7 @@ from solvers.linalg.matrices import (
     total,
     zeros,
 )
+from solvers.linalg.pencil import Singular
 from solvers.processes.phase_type import PhaseType
 
 
@@ -61,6 +62,19 @@ class Arrivals:
     def rate(self) -> float:
         """Jobs in a unit of time."""
         return float(self.phases @ self.rates_at_least.sum(axis=0))
+
+    @cached_property
+    def dispersion(self) -> float:
+        """The variance of a long count over its mean, in continuous time."""
+        jobs = total(k * batch for k, batch in enumerate(self.batches, 1))
+        squares = (2 * np.arange(len(self.batches)) + 1) @ self.rates_at_least
+        try:
+            solver = cycle(self.hidden + self.at_least[0]).solver
+        except Singular:
+            return 1.0
+        ahead = solver.right(row_sums(jobs) - self.rate)
+        later = self.phases @ (jobs @ (ahead - self.phases @ ahead))
+        return max(float(self.phases @ squares + 2.0 * later) / self.rate, 0.0)
 
     def gap(self) -> PhaseType | None:
         """The law of the time between arrivals, if they come one by one and independently."""

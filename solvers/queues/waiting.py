@@ -4,6 +4,7 @@ While anyone waits all servers are busy, so departures form a process of their o
 arrivals cannot change. Those ahead may also leave the line, and so may the job itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,9 +32,13 @@ from solvers.linalg.sylvester import Sylvester, triangular_form
 from solvers.processes.delays import DelayLaw, spread
 from solvers.processes.phase_type import PhaseType
 from solvers.processes.transform_delays import TransformDelay, Transforms
+from solvers.queues.uniformized_wait import stepped_wait
 
 _NEGLIGIBLE = 1e-17
 _STRIDE = 128
+_MANY_PHASES = 48
+_STEPS_FOR_LEVELS = 4000
+"""So many steps cost about what following the listed levels at every point of an inversion does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,10 +170,22 @@ class TaggedJob:
                 totals += times.sum(axis=1)
         return totals[:2].tolist(), flows.sum(axis=1).tolist()
 
+    @cached_property
+    def _served_transform(self) -> Callable[[Array], Array]:
+        """E[e^(−sW); waits and is served], by the cheapest way."""
+        if self._simple:
+            return self._by_powers
+        positions, servers, stepped = self._positions, self._departures, None
+        if (phases := positions.head.shape[1]) >= _MANY_PHASES:
+            most = phases**2 / 4 if positions.tail else _STEPS_FOR_LEVELS
+            parts = servers.moves, servers.finish, servers.start
+            stepped = stepped_wait(positions, *parts, self._patience, most)
+        return stepped.transform if stepped else self._by_levels
+
     def _survival_transforms(self, points: Array) -> Array:
         discrete = self._service.discrete
         shifts = np.expm1(points) if discrete else points
-        served = (self._by_powers if self._simple else self._by_levels)(np.append(shifts, 0.0))
+        served = self._served_transform(np.append(shifts, 0.0))
         # A long tail's mass is rounded otherwise in this sum, which would shift every value.
         served = served[:-1] * (self._mass / served[-1].real if self._positions.tail else 1.0)
         wait = (self._mass - served) / (shifts + self._patience)

@@ -23,8 +23,8 @@ from solvers.chains.stretch import Stretch
 from solvers.context import report_progress, reserve
 from solvers.errors import InvalidRequest
 from solvers.linalg.equilibrium import SeveralClasses, stationary_with_returns
-from solvers.linalg.gth import returning_solver, transient_solver
-from solvers.linalg.lowrank import Product, column_groups
+from solvers.linalg.gth import Inverse, returning_solver, transient_solver
+from solvers.linalg.lowrank import Product, column_groups, least_rank
 from solvers.linalg.matrices import Array, dense, is_dense, tidy
 from solvers.linalg.pencil import Singular, Solver
 
@@ -43,10 +43,11 @@ class _ClosedAbove(Exception):
 
 def _thin_down(level: Level) -> Product:
     if max(level.down.shape) > _THIN_FROM:
-        columns = column_groups(level.down)
-        if 4 * columns.rank <= level.down.shape[1]:
-            return columns.product()
-    reserve(3 * level.size * level.down.shape[1], f"A level of {level.size:,} phases", _REMEDY)
+        if 4 * least_rank(level.down) <= level.down.shape[1]:
+            columns = column_groups(level.down)
+            if 4 * columns.rank <= level.down.shape[1]:
+                return columns.product()
+        reserve(3 * level.size * level.down.shape[1], f"A level of {level.size:,} phases", _REMEDY)
     return Product(dense(level.down))
 
 
@@ -102,7 +103,10 @@ def _censor(chain: Chain, tail: Product | None, lumped: bool) -> tuple[list[Solv
             solvers.append(_solver(level, passages[index + 1 : index + 1 + reach]))
         except Singular:
             raise _ClosedAbove(index) from None
-        passages[index] = down if lumped else Product(solvers[-1].right(down.left), down.right)
+        # A sparse block is multiplied as it is stored, if that is with an inverse.
+        stored = down.right is None and isinstance(solvers[-1], Inverse)
+        drops = level.down if stored else down.left
+        passages[index] = down if lumped else Product(solvers[-1].right(drops), down.right)
         if reach == 1 and index + 1 < count:
             passages[index + 1] = passages[0]  # Only longer jumps need it again.
         if not index % 256:

@@ -15,7 +15,7 @@ from solvers.chains.steady.recurrence import Gap, forward_order
 from solvers.linalg.matrices import Array, Matrix, identity, kron, kron_sum, zeros
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import PhaseType
-from solvers.queues.station.servers import Servers
+from solvers.queues.station.servers import Servers, TwoPhaseServers, Window
 from solvers.queues.waiting import Departures
 from solvers.results.vectors import Phases
 
@@ -29,10 +29,13 @@ class Station:
     blocks: bool = False
     patience: float = 0.0
     """The rate at which each waiting job leaves."""
+    window: Window | None = None
+    """The arrangements that are kept, for two service phases. By default all."""
 
     @cached_property
     def pool(self) -> Servers:
-        return Servers(self.service)
+        two = self.service.size == 2
+        return TwoPhaseServers(self.service, self.window) if two else Servers(self.service)
 
     @cached_property
     def departures(self) -> Departures:

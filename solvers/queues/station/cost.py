@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from solvers.context import check_size, reserve
+from solvers.linalg.matrices import Array
 from solvers.queues.station.chain import Station
 from solvers.queues.station.servers import arrangements
 from solvers.queues.system import Extent
 
 _SECONDS_PER_OPERATION = 1e-10
+_LONG_LINE = 10_000
+_HALVED = 32
+"""Of a long line of equal levels, halving leaves about one in so many, or fewer."""
 
 
 def _remedy(service_phases: int, servers: int, arrival_phases: int) -> str:
@@ -36,7 +42,19 @@ def check_chain(
     return phases, states
 
 
+def _widths(station: Station) -> Array:
+    """The phases of each level with a window, up to the first with every server busy."""
+    assert station.window is not None
+    return np.asarray(station.arrivals.size * (station.window.most - station.window.least + 1))
+
+
 def counted(station: Station, top: int) -> tuple[int, float]:
+    if station.window:
+        widths = _widths(station)
+        states = float(widths.sum() + widths[-1] * (top - station.servers))
+        remedy = _remedy(2, station.servers, station.arrivals.size)
+        check_size(states, "states", f"The chain for {station.servers:,} servers", remedy)
+        return int(widths[-1]), states
     return check_chain(station.arrivals.size, station.service.size, station.servers, top)
 
 
@@ -60,11 +78,18 @@ def work(station: Station, top: int) -> Work:
     thin = phases > max(128, 4 * arrivals.size) or (station.endless and arrivals.size > 128)
     if servers == 1 and thin:
         return Work(100 * states, 2e7 * top + 1e6 * phases)
-    levels = servers / (2 * kinds - 1) + top - servers
-    copies = 1 + (len(arrivals.batches) > 1)
+    lower = servers / (2 * kinds - 1)
+    if station.window:
+        lower = float(((_widths(station) / phases) ** 2).sum())
+    line = float(top - servers)
+    if line > _LONG_LINE and not station.patience and len(arrivals.batches) == 1 and phases < 200:
+        line = _LONG_LINE + line / _HALVED
+    copies, levels = 1 + (len(arrivals.batches) > 1), servers + line
     return Work(
-        phases**2 * (copies * levels + (40 if station.endless else 6)) + 400 * top,
-        2e6 * top + phases**3 * (levels + 40 * station.endless),
+        phases**2 * (copies * (lower + line) + (40 if station.endless else 6))
+        + 400 * levels
+        + 10 * states * (line < top - servers),
+        2e6 * levels + phases**3 * (lower + line + 40 * station.endless) + 500 * states,
     )
 
 

@@ -2,10 +2,11 @@
 
 from functools import cache
 from math import exp, lgamma
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linalg.matrices import Array, Matrix, entries, from_entries, identity, tidy
+from solvers.linalg.matrices import Array, Matrix, entries, from_entries, identity, tidy, zeros
 from solvers.processes.phase_type import PhaseType
 
 
@@ -85,6 +86,56 @@ class Servers:
         return from_entries((self.size(busy),) * 2, rows.ravel(), cols.ravel(), values.ravel())
 
 
+class Window(NamedTuple):
+    """For each number of busy servers, the least and the most of them in the second phase."""
+
+    least: Array
+    most: Array
+
+
+class TwoPhaseServers(Servers):
+    """An arrangement is the number in the second phase. A move stops at the edge of a window."""
+
+    def __init__(self, service: PhaseType, window: Window | None) -> None:
+        super().__init__(service)
+        self._window = window
+
+    def _range(self, busy: int) -> tuple[int, int]:
+        return (self._window.least[busy], self._window.most[busy]) if self._window else (0, busy)
+
+    def size(self, busy: int) -> int:
+        least, most = self._range(busy)
+        return int(most - least + 1)
+
+    def serving(self, busy: int) -> Array:
+        least, most = self._range(busy)
+        second = np.arange(least, most + 1)
+        return np.array([busy - second, second]).T
+
+    def _block(self, busy: int, after: int, changes: Array | list[int], rates: Array) -> Matrix:
+        """At `rates[:, k]` the number in the second phase changes by `changes[k]`."""
+        rows, (least, most) = np.arange(self.size(busy)), self._range(after)
+        cols = rows[:, None] + (self._range(busy)[0] - least) + changes
+        cols = np.minimum(np.maximum(cols.ravel(), 0), most - least)
+        shape = len(rows), self.size(after)
+        return from_entries(shape, rows.repeat(len(changes)), cols, rates.ravel())
+
+    def start(self, busy: int) -> Matrix:
+        rates = self.service.initial[None].repeat(self.size(busy), axis=0)
+        return self._block(busy, busy + 1, [0, 1], rates)
+
+    def finish(self, busy: int) -> Matrix:
+        return self._block(
+            busy, busy - 1, [-1, 0], (self.serving(busy) * self.service.exits)[:, ::-1]
+        )
+
+    def moves(self, busy: int) -> Matrix:
+        old, new, rates = entries(self.service.moves)
+        if not len(rates):
+            return zeros((self.size(busy),) * 2)
+        return self._block(busy, busy, new - old, self.serving(busy)[:, old] * rates)
+
+
 def _ranks_after_adding(counts: Array) -> Array:
     """With s[i] the servers in the last i phases, the rank is Σ_i C(s[i] + i − 1, i)."""
     phases = counts.shape[1]
@@ -93,4 +144,5 @@ def _ranks_after_adding(counts: Array) -> Array:
     for i in range(1, phases - 1 if len(gains) > 1 else 0):
         gains[:, i] = np.cumsum(gains[:, i - 1])  # gains[s, i] = C(s + i, i)
     steps = np.cumsum(gains[suffixes, np.arange(phases - 1)][:, ::-1], axis=1)
-    return np.asarray(np.arange(len(counts))[:, None] + np.pad(steps, ((0, 0), (1, 0))))
+    ranks = np.arange(len(counts))[:, None]
+    return np.concatenate([ranks, ranks + steps], axis=1)

@@ -105,6 +105,8 @@ class SteadyStation(System):
             top = min(station.servers + room, station.capacity or 2**62)
 
     def solve(self, choices: Choices, least: int) -> QueueAnswer:
-        solution = self.solution(choices, least)
+        return self.answer(self.solution(choices, least))
+
+    def answer(self, solution: Solution) -> QueueAnswer:
         vectors = QueueVectors(solution, self.station.phases)
         return QueueAnswer(solution.report, measures(self.station, solution), vectors)
