@@ -91,7 +91,7 @@ def test_the_balance_check_sees_a_wrong_probability_of_1e_minus_40():
 
 def test_elimination_notices_an_error_at_the_bottom_of_a_valley(monkeypatch):
     def doubled(found):
-        found[0][399].matrix[:] *= 2
+        found[0][len(found[0]) // 2].matrix[:] *= 2
         return found
 
     spoil(monkeypatch, elimination, "_censor", doubled)

@@ -102,7 +102,7 @@ def test_the_balance_check_sees_one_wrong_level_within_a_stretch(monkeypatch):
         (queue(80, 0.4, moments(0.6)), 7.5),
         (queue(60, 1.2, moments(2), capacity=70), 7.5),
         (queue(50, 0.8, moments(4), BURSTS), 2.0),
-        (queue(50, 0.6, moments(2), {"kind": "poisson", "batch_sizes": [0.7, 0.3]}), 4.0),
+        (queue(24, 0.6, moments(2), {"kind": "poisson", "batch_sizes": [0.7, 0.3]}), 4.0),
     ],
 )
 def test_a_window_gives_what_all_arrangements_give(monkeypatch, model, deviations):

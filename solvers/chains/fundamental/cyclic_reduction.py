@@ -18,7 +18,10 @@ _NEGLIGIBLE = 1e-17
 _DOUBLE_SHIFT_ORDER = 64
 _SINGLE_ORDER = 200
 _SINGLE = 3e-9
-"""A change to G of this size is rounded in single precision about as G itself is in double."""
+"""A change to G of this size is rounded in single precision about as G itself is in double.
+
+That holds only if the first step leaves so little: slower convergence magnifies rounding.
+"""
 
 
 def seconds(equation: Equation) -> float:
@@ -123,7 +126,7 @@ def _quadratic(blocks: Array) -> tuple[Array, int]:
         if not (size := sqrt(np.vdot(change, change))) > _NEGLIGIBLE:
             return first, step
         staying -= returning
-        if len(first) >= _SINGLE_ORDER and size < _SINGLE * sqrt(len(first)):
+        if step == 1 and len(first) >= _SINGLE_ORDER and size < _SINGLE * sqrt(len(first)):
             down, up, staying, times, falling, probes = map(
                 _single, (down, up, staying, times, falling, probes)
             )

@@ -5,6 +5,7 @@ import numpy as np
 from solvers.chains.fundamental.equation import Equation, Passage, checked
 from solvers.context import reserve
 from solvers.errors import NotConverged, TooLarge
+from solvers.linalg.block_inverse import pseudo_inverse
 from solvers.linalg.lowrank import Product
 from solvers.linalg.matrices import Array
 from solvers.linalg.pencil import Singular
@@ -59,7 +60,7 @@ def _start(thin: Product, fixed: Array) -> tuple[Array, Array]:
     if rank == 1:
         return fixed[:, :1] / landed[0, 0], np.zeros((1, 0))
     basis = np.linalg.qr(landed, mode="complete")[0]
-    return fixed @ np.linalg.pinv(landed), basis[:, known:]
+    return fixed @ pseudo_inverse(landed), basis[:, known:]
 
 
 def _residual(equation: Equation, passage: Product, returns: Array) -> Array:

@@ -27,6 +27,7 @@ from solvers.linalg.gth import Inverse, returning_solver, transient_solver
 from solvers.linalg.lowrank import Product, column_groups, least_rank
 from solvers.linalg.matrices import Array, dense, is_dense, tidy
 from solvers.linalg.pencil import Singular, Solver
+from solvers.tolerances import UNDERFLOW
 
 _REMEDY = "Use fewer levels, or fewer phases in each."
 _THIN_FROM = 64
@@ -139,7 +140,8 @@ def eliminate(
         halved = Halved(chain, stretch)
         with suppress(InvalidRequest):  # It is raised again below, with the levels' own numbers.
             vectors, pending = eliminate(halved.chain, tail, lumped)
-            return halved.restored(vectors), pending
+            if not _hides_a_valley(vectors):
+                return halved.restored(vectors), pending
     top, current = 0, chain
     while True:
         try:
@@ -153,6 +155,12 @@ def eliminate(
     if not top:
         return vectors, pending
     return [*np.split(vectors[0], chain.offsets(top + 1)[1:-1]), *vectors[1:]], pending
+
+
+def _hides_a_valley(vectors: list[Array]) -> bool:
+    """Whether levels too faint to be checked lie between others that are not."""
+    masses = np.add.reduceat(np.concatenate(vectors), np.cumsum([0, *map(len, vectors[:-1])]))
+    return bool((np.diff((masses > UNDERFLOW * masses.max()).nonzero()[0]) > 1).any())
 
 
 def _rises_again(exponents: list[int]) -> bool:
