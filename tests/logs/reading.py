@@ -1,6 +1,9 @@
 """The readers, called as the tests need them."""
 
+import io
 from pathlib import Path
+
+import openpyxl
 
 from solvers.context import running
 from solvers.fitting.reading.forecasts.forecast import read_forecast
@@ -16,7 +19,7 @@ def _bytes(data):
     return data.encode() if isinstance(data, str) else data
 
 
-def log_of(data, **options):
+def read(data, **options):
     """The log, and its warnings as one text."""
     with running() as warnings:
         found = read_log(_bytes(data), read_options(options))
@@ -25,3 +28,13 @@ def log_of(data, **options):
 
 def forecast_of(data, **options):
     return read_forecast(_bytes(data), checked(ForecastOptions, options))
+
+
+def workbook(**sheets):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(out)
+    return out.getvalue()

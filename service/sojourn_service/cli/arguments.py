@@ -1,6 +1,7 @@
 """Flags from the fields of a model, such as the settings or the fit options, and back."""
 
 import argparse
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
@@ -23,6 +24,11 @@ class Stop(Exception):
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def as_flags(text: str, names: Iterable[str]) -> str:
+    """A message with the options that it names spelled as flags."""
+    return re.sub(f"`({'|'.join(names)})`", lambda match: flag(match[1]), text)
 
 
 def _choices(annotation: Any) -> str:

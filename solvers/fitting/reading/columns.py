@@ -196,12 +196,34 @@ def _shown_unit(table: Table, column: int, ends: Plan) -> Unit | None:
     return None
 
 
+def _later(table: Table, plan: Plan) -> list[int]:
+    """The columns of times that follow the arrivals."""
+    others = [k for k in table.columns[:40] if k not in plan.time]
+    times = [
+        k for k in others if table.holds(k, _is_dated) or role_of(table.names[k])[0] == "instants"
+    ]
+    return [k for k in times if precedes(table, plan.time[-1], k)]
+
+
+def _unnamed_ends(table: Table, plan: Plan) -> Plan:
+    """Of two or three times without names, the last two are a job's start and its end."""
+    times = [plan.time[-1], *_later(table, plan)]
+    if len(plan.time) > 1 or len(times) not in (2, 3) or not precedes(table, *times[-2:]):
+        return plan
+    start, end = times[-2:]
+    warn(
+        f"The log has no header, so jobs were taken to run from column {start + 1} to column "
+        f"{end + 1}. If they do not, set `duration_column` to another column, or `none`."
+    )
+    return replace(plan, start=(start,), end=(end,), guessed=True)
+
+
 def _last_resort(table: Table, plan: Plan) -> Plan:
     others = [k for k in table.columns if k not in plan.time]
     found = [k for k in _lengths(table, plan) if table.holds(k, is_length)]
     if not any(table.names):
         if len(others) != 1 or not table.holds(others[0], is_number):
-            return plan
+            return _unnamed_ends(table, plan)
         warn(
             f"The log has no header, so column {others[0] + 1} was read as the durations. If it is "
             "not, set `duration_column` to `none`."
@@ -236,6 +258,13 @@ def _with_durations(table: Table, plan: Plan, options: FitOptions, convention: C
         _warn_of_waiting(
             table, f"arrival to {table.label(ends.end[-1])}", waits[0], "`start_column`"
         )
+    elif ends.start == plan.time:
+        between = [k for k in _later(table, plan) if precedes(table, k, ends.end[-1])]
+        if between:
+            warn(
+                f"Durations run from the arrival to {table.label(ends.end[-1])}. If service starts "
+                f"only at {table.listing(between)}, they are too long: set `start_column`."
+            )
     return ends
 
 

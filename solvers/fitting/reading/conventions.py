@@ -21,8 +21,9 @@ class Convention:
 
     Each of `marks` must name a column. `times` and `durations` are in order of preference, and
     `a-b` is a difference. `unit` is that of those durations and of the columns in `also`.
-    `completions` are the times that are taken when a job ends. `parts` and `unserved` give the
-    values that mark rows to leave out: parts of another job, and jobs without a whole duration.
+    `completions` are the times that are taken when a job ends. `parts`, `notices` and `unserved`
+    give the values that mark rows to leave out: parts of another job, lines that tell of no job,
+    and jobs without a whole duration.
     """
 
     name: str = ""
@@ -33,6 +34,7 @@ class Convention:
     also: str = ""
     completions: str = ""
     parts: tuple[dict[str, str], ...] = ()
+    notices: tuple[dict[str, str], ...] = ()
     unserved: dict[str, tuple[dict[str, str], ...]] = field(default_factory=dict)
     note: str = ""
 
@@ -76,7 +78,14 @@ def _apache_unit(table: Table, column: int) -> Unit:
 
 _ONE_SERVER = "Each job takes one server, however many processors it had."
 _SPANS = "Every span is a job; `where` keeps those of one kind."
-_UNREACHED = "reached no server"
+_SLURM_UNSERVED: dict[str, tuple[dict[str, str], ...]] = {
+    "never started": (
+        {"start": "Unknown|None|"},
+        {"state": "PENDING|PD"},
+        {"state": "CANCELLED.*|CA", "elapsed(raw)?": "[0:]+"},
+    ),
+    "had not ended": ({"end": "Unknown"}, {"state": "RUNNING|SUSPENDED|R|S"}),
+}
 _CONVENTIONS = [
     Convention(
         "Slurm sacct",
@@ -86,16 +95,10 @@ _CONVENTIONS = [
         "s",
         "cputime(raw)? totalcpu",
         parts=({"jobid(raw)?": r"\d[\d_+]*\..+"}, {"jobname": "batch|extern", "jobid": r".*\+"}),
-        unserved={
-            "never started": (
-                {"start": "Unknown|None|"},
-                {"state": "PENDING|PD"},
-                {"state": "CANCELLED.*|CA", "elapsed(raw)?": "[0:]+"},
-            ),
-            "had not ended": ({"end": "Unknown"}, {"state": "RUNNING|SUSPENDED|R|S"}),
-        },
+        unserved=_SLURM_UNSERVED,
         note=_ONE_SERVER,
     ),
+    Convention("", "submit start elapsed(raw)?|end", unserved=_SLURM_UNSERVED),
     Convention(
         "",
         "submittime runtime precedingjob thinktime",
@@ -117,7 +120,8 @@ _CONVENTIONS = [
         "ta-tw tt-tw",
         "ms",
         "tr tc",
-        unserved={_UNREACHED: ({"tw": "-1"}, {"tc": "-1"})},
+        unserved={"reached no server": ({"tw": "-1"}, {"tc": "-1"})},
+        notices=({"tw": ""},),
     ),
     Convention(
         "AWS Application Load Balancer",
@@ -137,6 +141,32 @@ _CONVENTIONS = [
         unserved={"got no answer from a backend": ({"backendprocessingtime": r"-1(\.0*)?"},)},
     ),
     Convention(
+        "AWS Network Load Balancer",
+        "elb connectiontime tlshandshaketime",
+        "time",
+        "connectiontime",
+        "ms",
+        completions="time",
+        note="Each connection is a job.",
+    ),
+    Convention("Amazon S3", "bucketowner totaltime", "time", "totaltime", "ms", "turnaroundtime"),
+    Convention(
+        "Azure Application Gateway",
+        "(properties)?timetaken (properties)?serverresponselatency",
+        "time(stamp)?",
+        "(properties)?timetaken",
+        "s",
+        "(properties)?serverresponselatency",
+    ),
+    Convention("Squid", "squidresult elapsed", "time", "elapsed", "ms", completions="time"),
+    Convention(
+        "pino", "level time pid responsetime", "time", "responsetime", "ms", completions="time"
+    ),
+    Convention("HAR", "starteddatetime time timingswait", "starteddatetime", "time", "ms"),
+    Convention("Vegeta", "attack seq timestamp latency", "timestamp", "latency", "ns"),
+    Convention("hey", "responsetime dnsdialup offset", "offset", "responsetime", "s"),
+    Convention("ApacheBench", "seconds ctime dtime ttime", "seconds", "ttime", "ms", "[cd]time"),
+    Convention(
         "Envoy",
         "starttime duration responseflags|upstream(host|cluster|servicetime)",
         "starttime",
@@ -155,7 +185,8 @@ _CONVENTIONS = [
     ),
     Convention(
         "nginx",
-        "timelocal|timeiso8601|msec|remoteaddr|bodybytessent|upstreamresponsetime|httpuseragent "
+        "timelocal|timeiso8601|msec|remoteaddr|bodybytessent|upstreamresponsetime|httpuseragent"
+        "|apptime "
         "requesttime|reqtime|rt|upstreamresponsetime|urt",
         "msec timeiso8601 timelocal time(stamp)?",
         "requesttime reqtime rt upstreamresponsetime urt",

@@ -9,9 +9,11 @@ import numpy as np
 from solvers.fitting.reading.cells import LONGEST_VALUE, Cells, Mask
 from solvers.fitting.reading.exact import Exact, gathered
 from solvers.fitting.reading.shapes import Rows, Shape
+from solvers.fitting.reading.spellings import all_respelled, respelled
 from solvers.specs.logs import DAY
 
 _FIRST_DAY = date(1970, 1, 1).toordinal()
+_MOST_SHAPES = 5000
 _FLAGS = re.ASCII | re.IGNORECASE
 _STAMP = re.compile(
     r"\[?(?:(?P<day>.{6,}?)(?:[T_:]|,? +))??"
@@ -22,19 +24,6 @@ _STAMP = re.compile(
     r" ?(?P<zone>Z|[A-Z]{3,4})?\]?",
     _FLAGS,
 )
-_RESPELLINGS = [
-    (re.compile(pattern, _FLAGS), spelling)
-    for pattern, spelling in [
-        (r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", r"\1-\2-\3T\4:\5:\6"),
-        (
-            r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[-_ ]?([0-2]\d)([0-5]\d)([0-5]\d)(?!\d)",
-            r"\1-\2-\3T\4:\5:\6",
-        ),
-        (r"^\[?(?:[A-Z]{3} )?([A-Z]{3}) +(\d\d?) (\d\S+(?: [A-Z]+)?) (\d{4})\]?$", r"\2 \1 \4 \3"),
-        (r"(?<=[\dZ])\[[A-Z][\w/+-]+\]$", ""),
-    ]
-]
-"""Two forms without punctuation, that of C's `ctime`, and a zone's name after its offset."""
 _MIDNIGHT = re.compile(r"(?<=\d)[T ](0?0:00(:00(\.0+)?)?Z?|12:00(:00)? ?AM)$", _FLAGS)
 _PACKED_DAY = re.compile(r"((?:19|20)?\d\d)(\d\d)(\d\d)", _FLAGS)
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)", _FLAGS)
@@ -81,12 +70,6 @@ def is_packed_day(text: str) -> bool:
     return bool(_PACKED_DAY.fullmatch(text)) and any(day_of(text, o) for o in ("ymd", "dmy", "mdy"))
 
 
-def _respelled(text: str) -> str:
-    for pattern, spelling in _RESPELLINGS:
-        text = pattern.sub(spelling, text)
-    return text
-
-
 def _stamp(text: str) -> re.Match[str] | None:
     if len(text) > LONGEST_VALUE:
         return None
@@ -100,7 +83,11 @@ def is_clock(text: str) -> bool:
 
 
 def is_date(text: str) -> bool:
-    match = _stamp(text) or _stamp(_respelled(text[: LONGEST_VALUE + 1]))
+    return _is_plain_date(text) or _is_plain_date(respelled(text))
+
+
+def _is_plain_date(text: str) -> bool:
+    match = _stamp(text)
     return match is not None and (not match["day"] or is_day(match["day"]))
 
 
@@ -195,8 +182,9 @@ def _days(cells: Cells, stamps: list[tuple[Shape, re.Match[str]]]) -> tuple[list
 
 
 def read_dates(cells: Cells, order: str | None) -> Dates:
-    if any(_respelled(text[:LONGEST_VALUE]) != text[:LONGEST_VALUE] for text in cells.texts[:99]):
-        cells = replace(cells, texts=list(map(_respelled, cells.texts)))
+    examples = [int(shape.rows[0]) for shape in cells.shapes[:_MOST_SHAPES]]
+    if (texts := all_respelled(cells.texts, examples)) is not cells.texts:
+        cells = replace(cells, texts=texts)
     stamps = [(shape, match) for shape in cells.shapes if (match := _stamp(shape.text))]
     count = len(cells.texts)
     good, offsets, parts = np.zeros(count, bool), np.zeros(count, np.int64), []

@@ -12,7 +12,8 @@ from solvers.fitting.reading import sheets
 from solvers.fitting.reading.cells import refuse
 from solvers.fitting.reading.dates import is_date
 from solvers.fitting.reading.layout import delimited
-from solvers.fitting.reading.lines import access_log
+from solvers.fitting.reading.lines import ACCESS_LOG, access_log
+from solvers.fitting.reading.names import role_of
 from solvers.fitting.reading.packed import ZIP, unpack
 from solvers.fitting.reading.records import is_json, json_table
 from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
@@ -48,11 +49,25 @@ def open_table(data: bytes, options: FitOptions) -> Table:
 
 def _from_text(text: str, options: FitOptions) -> Table:
     if is_json(text):
-        return json_table(text)
+        return _unwrapped(json_table(text))
     if re.match(r"\s*<(\?xml|!doctype|html|testResults)", text, re.IGNORECASE):
         raise refuse("The file is XML or HTML. Save it as CSV, with one row for each job.")
     found = _w3c(text) or _swf(text) or _ruled(text) or access_log(text)
     return found or _jmeter(delimited(text, options))
+
+
+def _unwrapped(table: Table) -> Table:
+    """The access log that a collector such as Docker wrapped in JSON, or else the table itself."""
+    if any(role_of(name)[0] == "durations" for name in table.names):
+        return table
+    for k in (k for k in table.columns if table.names[k] in ("log", "message", "textPayload")):
+        if (head := access_log("\n".join(table.cells(k)))) and head.format == ACCESS_LOG:
+            numbers, (texts,), broken = table.pick([k])
+            found = dict(zip(numbers.tolist(), texts, strict=True))
+            lines = (found.get(n, "?" * (n in broken)) for n in range(1, max(found | broken) + 1))
+            inner = access_log("\n".join(line.replace("\n", " ") for line in lines)) or table
+            return replace(inner, format=f"{ACCESS_LOG} in {table.format}", noun=table.noun)
+    return table
 
 
 def _first_rows(text: str, delimiter: str, width: int) -> list[list[str]]:
@@ -71,6 +86,8 @@ def _w3c(text: str) -> Table | None:
         fields, body = re.findall(r'[^\s,;"]+', directive), re.sub(r'\n"?#.*', "\n", body)
         if fields and (first := re.search(r"\S.*", body)):
             delimiter = next((d for d in "\t,;" if first[0].count(d) >= len(fields) - 1), " ")
+            if delimiter == " " and "sc-substatus" in fields:
+                body = body.replace('"', "'")  # IIS quotes nothing, and escapes no client's marks.
             blocks.append((fields, body, delimiter, line))
         line += body.count("\n") + 1
     if not blocks:
@@ -152,15 +169,27 @@ def _ruled(text: str) -> Table | None:
     return Table("fixed-width text", [ruler[1][span].strip() for span in spans], sample, picked)
 
 
+def _is_thread(text: str) -> bool:
+    return bool(re.search(r" \d+-\d+$", text))
+
+
+def _is_flag(text: str) -> bool:
+    return text.lower() in ("true", "false")
+
+
 def _jmeter(table: Table) -> Table:
     """Name the columns of JMeter's results that were saved without a header."""
-    if any(table.names) or len(table.names) < len(_JMETER):
+    if any(table.names) or len(table.names) < 5:
         return table
-    if (
+    threads = [k for k in table.columns[3:6] if table.holds(k, _is_thread)]
+    flags = [k for k in table.columns[4:8] if table.holds(k, _is_flag)]
+    if not (
         table.holds(0, lambda text: is_date(text) or (len(text) == 13 and text.isdigit()))
         and table.holds(1, str.isdigit)
-        and table.holds(5, lambda text: bool(re.search(r"\d-\d+$", text)))
-        and table.holds(7, lambda text: text.lower() in ("true", "false"))
+        and threads
+        and flags
     ):
-        return replace(table, names=_JMETER + table.names[len(_JMETER) :])
-    return table
+        return table
+    names = dict(enumerate(_JMETER if (threads[-1], flags[0]) == (5, 7) else _JMETER[:3]))
+    names |= {threads[-1]: "threadName", flags[0]: "success"}
+    return replace(table, names=[names.get(k, "") for k in table.columns])

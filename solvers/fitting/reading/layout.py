@@ -102,15 +102,11 @@ def _layout(delimiter: str, sample: list[Row], comments: int, options: FitOption
     known = {k: _known_names(sample[k], options) for k in wide}
     if any(known.values()):
         place = max(reversed(wide), key=known.__getitem__)
-        below = [row for row in sample[place + 1 :] if row.line > comments and not _is_rule(row)]
+        below = [row for row in sample[place + 1 :] if row.line > comments]
         return Layout(delimiter, sample[place], True, below) if below else None
     first = data.index(True)
     header = next((sample[k] for k in reversed(wide) if k < first), None)
     return Layout(delimiter, header, False, sample[first:])
-
-
-def _is_rule(row: Row) -> bool:
-    return bool(re.fullmatch(r"[-=+:]{3,}", "".join(row.cells)))
 
 
 def _may_head(row: Row, first: Row, width: int) -> bool:

@@ -12,7 +12,7 @@ from solvers.fitting.reading.columns import Plan, choose
 from solvers.fitting.reading.conventions import convention_of
 from solvers.fitting.reading.exact import Exact, Seconds
 from solvers.fitting.reading.formats import open_table
-from solvers.fitting.reading.intervals import refuse_forecast
+from solvers.fitting.reading.intervals import point_to_staff
 from solvers.fitting.reading.rows import Selection, select
 from solvers.fitting.reading.shapes import Rows
 from solvers.fitting.reading.summary import described
@@ -58,7 +58,7 @@ def read_log(data: bytes, options: FitOptions) -> Log:
     try:
         table = open_table(data, options)
         if not options.times:
-            refuse_forecast(table, bool(options.duration_column or options.end_column))
+            point_to_staff(table, bool(options.duration_column or options.end_column))
         convention = convention_of(table)
         reader = Reader(table, choose(table, options, convention), options, convention)
         if table.doubt:

@@ -14,10 +14,10 @@ from solvers.fitting.reading.dates import is_clock, is_date, is_day, is_packed_d
 from solvers.fitting.reading.exact import Seconds
 from solvers.fitting.reading.layout import is_value
 from solvers.fitting.reading.names import ARRIVAL, has_word, key, role_of, unit_of
-from solvers.fitting.reading.numbers import is_number
+from solvers.fitting.reading.numbers import is_length, is_number
 from solvers.fitting.reading.seconds import dated_times, is_epoch, mostly_sorted, numbered_times
 from solvers.fitting.reading.table import Table
-from solvers.specs.logs import DAY, FitOptions
+from solvers.specs.logs import DAY, FitOptions, quoted
 
 _INSTANTS = FitOptions(times="instants")
 
@@ -170,7 +170,8 @@ def _candidates(table: Table, columns: list[int]) -> list[int]:
         raise unclear(table, sorted(varied + named), "arrival times", "time_column")
     found = surest(table, moments + kept, "instants", "start", "gaps")
     found = [k for k in found if k in varied and not only_days] or found
-    found = found or [k for k in moments if role_of(table.names[k])[0] != "end"]
+    unnamed = [k for k in moments if role_of(table.names[k])[0] != "end"]
+    found = found or [k for k in unnamed if not table.holds(k, is_length)] or unnamed
     found = found or surest(table, columns, "end")
     if not found and not any(table.names):
         return [k for k in columns if len(columns) == 1 or _rises(table, k)]
@@ -204,6 +205,15 @@ def _earliest(table: Table, found: list[int], columns: list[int]) -> list[int]:
     return firsts or (found[:1] if len({tuple(table.cells(k)) for k in found}) == 1 else found)
 
 
+def _refuse_unread_times(table: Table, taken: Sequence[int]) -> None:
+    for k in surest(table, [k for k in table.columns if k not in taken], "instants", "start"):
+        if texts := table.texts(k):
+            raise refuse(
+                f"Column {table.label(k)} has {quoted(texts[0])}, which is no number, and no date "
+                "and time such as 2024-03-01 14:05:09. Write it so, or set `time_column`."
+            )
+
+
 def arrival_column(table: Table, taken: Sequence[int]) -> int:
     if len(table.names) == 1:
         if role_of(table.names[0])[0] == "durations" and not holds_moments(table, 0):
@@ -217,6 +227,8 @@ def arrival_column(table: Table, taken: Sequence[int]) -> int:
         columns = [k for k in columns if not holds_days(table, k)]
     found = _candidates(table, columns)
     found = _earliest(table, found, columns) if found else found
+    if not found:
+        _refuse_unread_times(table, taken)
     if len(found) != 1:
         raise unclear(table, found or table.columns, "arrival times", "time_column")
     _warn_of_earlier(table, found[0], columns)

@@ -14,7 +14,7 @@ PLAIN = 3
 """From this sureness on, a name says that its values are durations. Below it they are a guess."""
 
 _WORK = "(service|processing|execution|handling|handle|response)"
-_START = "(start|started|starttime|begin|began|pickup|pick up|answer|answered|dispatched)"
+_START = "(start|started|starttime|begin|began|pickup|pick up|answer|answered|dispatched|connected)"
 _STAMP = "(timestamps?|datetime|ts|epoch)"
 _CLUES: list[tuple[Role | None, int, str]] = [
     (None, 0, "id|count|bytes|size|tokens|code|status|zone|version|port|limit|timeout"),
@@ -22,7 +22,7 @@ _CLUES: list[tuple[Role | None, int, str]] = [
     ("durations", 2, "end to end"),
     ("end", 2, "end|ended|endtime|finish|finished|completed|completion"),
     ("end", 1, "departure"),
-    ("waits", 1, "wait|waiting|waited|queue"),
+    ("waits", 1, "wait|waiting|waited|queue|queued (duration|for)"),
     ("gaps", 2, "gaps?|interarrivals?|inter|iat"),
     ("start", 1, f"{_WORK} {_START}(?!.*duration)|^{_START} (of )?{_WORK}(?!.*duration)"),
     ("durations", 4, "durations?|dur|service|servicetime"),
@@ -36,12 +36,14 @@ _CLUES: list[tuple[Role | None, int, str]] = [
         1,
         "dropoff|drop off|stop|stopped|stoptime|closed|resolved|done|hangup|disconnect(ed)?",
     ),
+    ("end", 1, "exit|exited|check ?out|checked out|discharged?|logout|deletion"),
     ("start", 2, f"{_START}.* {_STAMP}|{_STAMP} {_START}"),
     ("instants", 2, f"{_STAMP}|received|created"),
     ("start", 1, _START),
     ("durations", 2, "exec|run time|wall ?(time|clock)|stay|talk|talktime|aht|billsec|ser time"),
     ("durations", 2, "holding|handletime|(call|session|trip|job) (length|seconds|minutes)"),
     ("durations", 2, "(duration|latency|elapsed)(ms|us|ns|secs?|seconds|millis)"),
+    ("durations", 2, "dauer|durée|duree|duración|duracion|durata|duração|duur"),
     ("waits", 0, "hold|ring|idle|think|delay|connect|cpu|wrap|wrapup|acw|ivr|ttfb|ttft|age|q"),
     ("instants", 1, "times?|t|date|when|create|creation|opened|requested"),
 ]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, zip_longest
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ def _text(value: Any) -> str:
 
 
 def _column(values: list[Any], path: Path) -> list[str]:
+    with suppress(KeyError, TypeError):
+        found: Iterable[Any] = values
+        for name in path:
+            found = map(itemgetter(name), found)
+        return list(map(str.strip, found))
     for name in path:
         values = [value.get(name) if type(value) is dict else None for value in values]
     return [value.strip() if type(value) is str else _text(value) for value in values]

@@ -21,6 +21,7 @@ T = TypeVar("T")
 Test = Callable[[str], object]
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_FOOTER = re.compile(r"(grand )?(totals?|sum|average)\b|\(?\d+ rows?\b", re.IGNORECASE)
 _SKIP = " To leave such rows out, set `skip_bad_rows`."
 
 
@@ -113,13 +114,20 @@ class Selection:
 
 def _rules(table: Table, convention: Convention, timed: bool) -> list[tuple[str, dict[int, Test]]]:
     """Why a row is no job, and the tests of its cells that all pass if so."""
-    reasons = {"belonged to another job": convention.parts} | (convention.unserved if timed else {})
+    reasons = {"belonged to another job": convention.parts, "were notices": convention.notices}
+    reasons |= convention.unserved if timed else {}
     return [
         (reason, {named(table, name)[0]: re.compile(v).fullmatch for name, v in rule.items()})
         for reason, rules in reasons.items()
         for rule in rules
         if all(named(table, name) for name in rule)
     ]
+
+
+def _above_footer(times: Cells) -> Mask:
+    keep = np.ones(len(times.texts), bool)
+    keep[-3:] = [not _FOOTER.match(text) for text in times.texts[-3:]]
+    return keep
 
 
 def select(
@@ -143,6 +151,7 @@ def select(
         if not skip or len(broken) > len(lines):
             raise refuse(broken[min(broken)] + _SKIP * (len(broken) <= len(lines)))
         found.skipped.append((broken[min(broken)], np.array(list(broken))))
+    found.keep(_above_footer(cells[columns[0]]), "were totals")
     for reason, tests in rules:
         marked = [_passing(found.cells[k], test) for k, test in tests.items()]
         found.keep(~np.all(marked, axis=0), reason)

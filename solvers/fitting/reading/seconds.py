@@ -74,6 +74,8 @@ def numbered_times(cells: Cells, name: str, mark: str, options: FitOptions, opti
     values, timed = read_numbers(cells, mark, f"Mend the row, or set `{option}`.")
     unit = "s" if timed else options.time_unit or unit_of(name)
     numbers = values.floats()
+    if name == "msec" and not options.time_unit and _EPOCH[0] < np.median(numbers) < _EPOCH[1]:
+        unit = "s"  # nginx names it after its precision.
     if gaps := _are_gaps(cells, numbers, name, options):
         cells.require(numbers >= 0, "is negative, which no gap is. Mend the row.")
         values = values.accumulated()

@@ -20,7 +20,7 @@ from solvers.specs.logs import quoted
 
 _LONGEST_CELL = 400
 _LARGER = 4
-"""A sheet with so many times the rows of any other is the data, and the others are notes."""
+"""A sheet with so many times the numbers of any other is the data, and the others are notes."""
 
 
 @contextmanager
@@ -48,14 +48,14 @@ def _text(value: Any) -> str:
 
 
 def _sheet_text(sheet: Any) -> tuple[int, str]:
-    """The number of rows that hold a digit, and the sheet with a line for each row."""
+    """The number of cells that start with a digit, and the sheet with a line for each row."""
     out, filled = io.StringIO(), 0
     writer = csv.writer(out, delimiter="\t", lineterminator="\n")
     sheet.reset_dimensions()
     for line, values in enumerate(sheet.iter_rows(values_only=True)):
         cells = list(map(_text, values))
         writer.writerow(cells)
-        filled += any(cell[:1].isdigit() for cell in cells)
+        filled += sum(cell[:1].isdigit() for cell in cells)
         make_room(out.tell(), line)
     return filled, out.getvalue()
 

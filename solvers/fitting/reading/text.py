@@ -49,19 +49,29 @@ def _characters(data: bytes) -> str:
         raise refuse(f"Line {line} is not {encoding} text. Save the log as UTF-8.") from None
 
 
+def _one_cell(line: str) -> list[str]:
+    return [line.strip().strip('"')]
+
+
+def _is_filled(cells: list[str]) -> bool:
+    """Whether a row is more than empty cells, or a rule such as `+---+---+`."""
+    joined = "".join(cells)
+    return bool(joined.strip("-=+: ") if "---" in joined or "===" in joined else joined)
+
+
 def _chunks(
     text: str, delimiter: str, broken: dict[int, str], line: int
 ) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
     """Rows a few at a time, with their lines. The text starts on that `line`."""
-    if delimiter == " ":
-        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-    if delimiter == WHOLE_LINE:
-        lines = text.split("\n")
+    if delimiter == WHOLE_LINE or (delimiter == " " and '"' not in text):
+        lines, split = text.split("\n"), str.split if delimiter == " " else _one_cell
         for k in range(0, len(lines), CHUNK):
-            chunk = [[cell.strip().strip('"')] for cell in lines[k : k + CHUNK]]
+            chunk = list(map(split, lines[k : k + CHUNK]))
             yield range(line + k, line + k + len(chunk)), chunk
         return
-    if delimiter != " " and '" ' in text:
+    if delimiter == " ":
+        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+    elif '" ' in text:
         text = re.sub(rf'" +(?=[\n{delimiter}]|$)', '"', text)
     yield from _records(io.StringIO(text).readlines(), delimiter, broken, line)
 
@@ -102,7 +112,7 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
         if broken:
             break
         found = (Row(n, list(map(str.strip, cells))) for n, cells in zip(lines, chunk, strict=True))
-        yield from (row for row in found if any(row.cells))
+        yield from (row for row in found if _is_filled(row.cells))
     if broken:
         raise refuse(broken[min(broken)])
 
@@ -112,7 +122,7 @@ def pick(
 ) -> Picked:
     """Those columns of a text that starts on that `line`.
 
-    Empty rows, comments and a header that comes again, as in joined files, are passed over.
+    Empty rows, rules, comments and a header that comes again, as in joined files, are passed over.
     """
     numbers: list[int] = []
     found: list[list[str]] = [[] for _ in columns]
@@ -130,7 +140,8 @@ def pick(
 def _is_regular(chunk: list[list[str]], names: list[str], column: int) -> bool:
     if set(map(len, chunk)) != {len(names)}:
         return False
-    return {"", names[column]}.isdisjoint(map(str.strip, map(itemgetter(column), chunk)))
+    cells = list(map(str.strip, map(itemgetter(column), chunk)))
+    return {"", names[column]}.isdisjoint(cells) and "---" not in "".join(cells)
 
 
 def _mended(
@@ -144,7 +155,7 @@ def _mended(
     for line, cells in zip(lines, chunk, strict=True):
         cells = list(map(str.strip, cells))
         if (
-            not any(cells)
+            not _is_filled(cells)
             or cells == names
             or (re.match(r"#(?!\w)", cells[0]) and len(cells) < width)
         ):

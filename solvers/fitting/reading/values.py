@@ -76,7 +76,8 @@ class Reader:
             days = replace(cells, texts=[f"{text} 0:00" for text in cells.texts])
             return replace(seconds.dated_times(days, options.date_order), step=DAY)
         gaps = (options.times or role_of(name)[0]) == "gaps"
-        if len(columns) > 1 or (not gaps and seconds.holds_dates(cells)):
+        counted = gaps or (options.time_unit and cells.texts[0].isdigit())
+        if len(columns) > 1 or (not counted and seconds.holds_dates(cells)):
             return seconds.dated_times(cells, options.date_order)
         return seconds.numbered_times(cells, name, self._mark(cells, rows), options, option)
 

@@ -7,14 +7,13 @@ from solvers.context import warn
 from solvers.fitting.reading.cells import refuse
 from solvers.fitting.reading.columns import Terms, asked, asked_terms, handle_parts
 from solvers.fitting.reading.dates import is_day
-from solvers.fitting.reading.intervals import is_label, names_day
+from solvers.fitting.reading.intervals import TIME, is_label, names_day
 from solvers.fitting.reading.moments import unclear
 from solvers.fitting.reading.names import counts_calls, has_word, role_of, unit_of
 from solvers.fitting.reading.numbers import has_unit, is_length, is_number
 from solvers.fitting.reading.table import Table
 from solvers.specs.forecasts import ForecastOptions
 
-_TIME = "intervals?|time|times|period|slot|hours?|half|start|from|begin|zeit|uhrzeit|heure|hora"
 _HANDLE = "aht|handle|handling|handletime|dmt|tmo|tma|bearbeitungszeit"
 _LENGTH = "duration|talk|att|acd time|(call|contact|service|chat) (length|time)|dauer|durée"
 _OTHER = "agents?|staff|fte|sl|level|occupancy|shrinkage|id|week|year|month|target|asa|wait|total"
@@ -44,7 +43,7 @@ def _time(table: Table) -> int | None:
     free = [k for k in free if role_of(names[k])[0] != "waits"]
     for found in (
         [k for k in free if table.holds(k, is_label)],
-        [k for k in free if table.holds(k, is_number) and has_word(names[k], _TIME)],
+        [k for k in free if table.holds(k, is_number) and has_word(names[k], TIME)],
         [k for k in free if table.holds(k, is_day)],
     ):
         if found:

@@ -14,7 +14,7 @@ from solvers.fitting.reading.forecasts.amounts import calls_in, handle_times
 from solvers.fitting.reading.forecasts.columns import Layout, choose
 from solvers.fitting.reading.forecasts.grid import laid_out
 from solvers.fitting.reading.formats import open_table
-from solvers.fitting.reading.intervals import is_label, names_day
+from solvers.fitting.reading.intervals import is_label, names_day, point_to_size
 from solvers.fitting.reading.names import has_word
 from solvers.fitting.reading.numbers import decimal_mark, is_number, shown_mark
 from solvers.fitting.reading.rows import Selection, condition_of, meeting
@@ -24,6 +24,7 @@ from solvers.specs.forecasts import Forecast, ForecastInterval, ForecastOptions
 from solvers.specs.logs import FitOptions, Unit
 
 _TOTAL = "(sub|grand)?totals?|sum|summe|gesamt|totaal|totale|overall|average|avg|mean|peak|max|min"
+_TOTAL += "|(all|whole|full) day"
 
 
 def read_forecast(data: bytes, asked: ForecastOptions, limits: Limits | None = None) -> Forecast:
@@ -31,6 +32,7 @@ def read_forecast(data: bytes, asked: ForecastOptions, limits: Limits | None = N
     hints = FitOptions(sheet=asked.sheet, decimal=asked.decimal)
     with running(limits) as warnings:
         table = laid_out(open_table(data, hints))
+        point_to_size(table)
         try:
             forecast = _Reader(table, choose(table, asked), asked).read()
         except BadRows as bad:

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
 from solvers.fitting.reading.cells import refuse
 from solvers.fitting.reading.dates import is_day, without_midnight
 from solvers.fitting.reading.intervals import is_label, span_of
+from solvers.fitting.reading.names import key
 from solvers.fitting.reading.numbers import is_number
 from solvers.fitting.reading.table import Picked, Row, Table
 from solvers.specs.logs import UNITS, quoted
@@ -30,9 +31,22 @@ def _grid(table: Table) -> list[Row]:
     return [Row(0, table.names), *(Row(line, cells) for line, cells in rows)]
 
 
+def _from_midnight(text: str) -> str:
+    """A spreadsheet may show three minutes as 12:03:00 AM."""
+    return re.sub(r"^12(:\d\d:\d\d) ?AM$", r"0\1", _SHEETS_ZERO.sub("", text))
+
+
+def _join_clock(names: list[str], rows: list[list[str]]) -> None:
+    """A column of hours takes in that of their minutes."""
+    for k, pair in enumerate(pairwise(map(key, names))):
+        for row in rows if pair == ("hour", "minute") else ():
+            if row[k].isdigit() and row[k + 1].isdigit():
+                row[k : k + 2] = f"{row[k]}:{row[k + 1]:0>2}", ""
+
+
 def _with_bare_days(grid: list[Row]) -> list[Row]:
     """Dates lose their midnight, unless others have other times of day."""
-    grid = [Row(line, [_SHEETS_ZERO.sub("", text) for text in cells]) for line, cells in grid]
+    grid = [Row(line, list(map(_from_midnight, cells))) for line, cells in grid]
     dated = (text for row in grid for text in row.cells if len(text) > 11 and is_label(text))
     if any((span := span_of(text)) and span.day and span.start for text in dated):
         return grid
@@ -120,6 +134,7 @@ def laid_out(table: Table) -> Table:
                 f"{quoted(', '.join(cells))}. Quote cells that hold the delimiter."
             )
     sample = [(row.cells + [""] * width)[:width] for row in body]
+    _join_clock(names, sample)
     lines = np.array([row.line for row in body])
 
     def pick(columns: Sequence[int]) -> Picked:

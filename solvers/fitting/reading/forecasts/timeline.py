@@ -11,8 +11,9 @@ from solvers.fitting.reading.cells import Cells
 from solvers.fitting.reading.dates import day_of, is_day, orders_of
 from solvers.fitting.reading.intervals import WEEKDAYS, Span, span_of, weekday
 from solvers.fitting.reading.names import has_word, unit_of
+from solvers.fitting.reading.seconds import is_epoch, numbered_times
 from solvers.specs.forecasts import ForecastOptions
-from solvers.specs.logs import DAY, SECONDS
+from solvers.specs.logs import DAY, SECONDS, FitOptions
 
 _SHEETS_FIRST_DAY = date(1899, 12, 30)
 _NO_LENGTH = "Set `interval` to the length of each, or write ranges such as 09:00-09:30."
@@ -29,7 +30,12 @@ class Slot:
 
 
 def _numbered(cells: Cells, name: str, interval: float | None) -> list[Span] | None:
-    """Times that are plain numbers: hours, minutes, hhmm, a sheet's days, or a mere count."""
+    """Times that are plain numbers: hours, minutes, hhmm, dates, or a mere count."""
+    if all(map(is_epoch, cells.texts)):
+        warn(f"Column {cells.label} counts from 1970, so the times are UTC.")
+        seconds = numbered_times(cells, "", "point", FitOptions(times="instants"), "time_column")
+        days = [divmod(round(value), DAY) for value in seconds.seconds.floats()]
+        return [Span(str(date(1970, 1, 1) + timedelta(d)), s) for d, s in days]
     if not all(re.fullmatch(r"[0-9]{1,6}([.,][0-9]{1,20})?", text) for text in cells.texts):
         return None
     values = [float(text.replace(",", ".")) for text in cells.texts]

@@ -7,7 +7,8 @@ import pytest
 from solvers.context import Limits, running
 from solvers.errors import InvalidRequest, TooLarge
 from solvers.fitting.reading.log import read_log
-from solvers.specs.logs import FitOptions, read_options
+from solvers.specs.logs import FitOptions
+from tests.logs.reading import read
 
 INSTANTS = [0.0, 1.25, 1.25, 7.5, 60.125, 90000.0]
 DURATIONS = [0.5, 2.25, 0.125, 1234.5, 3.0, 0.75]
@@ -30,12 +31,6 @@ def table(header="time,duration", time=str, duration=str, delimiter=",", extra="
     pairs = zip(INSTANTS, DURATIONS, strict=True)
     rows = [f"{extra}{time(t)}{delimiter}{duration(d)}" for t, d in pairs]
     return "\n".join([header, *rows] if header else rows) + "\n"
-
-
-def read(log, **options):
-    with running() as warnings:
-        found = read_log(log.encode() if isinstance(log, str) else log, read_options(options))
-    return found, " ".join(warnings)
 
 
 def reordered(order):

@@ -7,8 +7,7 @@ from solvers import fit
 from solvers.errors import InvalidRequest
 from solvers.fitting.reading.log import read_log
 from solvers.specs.logs import read_options
-
-from .test_log_reading import SPELLINGS
+from tests.logs.test_spellings import SPELLINGS
 
 LOGS = [log.encode() if isinstance(log, str) else log for log in SPELLINGS.values()]
 SCRAPS = [
