@@ -1,5 +1,6 @@
 """The `matrices` analysis."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ from solvers.chains.fundamental.lattice import Walk, first_row, lattice_method
 from solvers.chains.solution import Report
 from solvers.context import check_size, limits, warn, warn_of_error
 from solvers.engines.matrix_analytic import no_chain, system_of
-from solvers.errors import TooLarge, Unsupported, not_applicable
+from solvers.errors import InvalidRequest, TooLarge, Unsupported, not_applicable
 from solvers.linalg.lowrank import nonzero_columns
 from solvers.linalg.matrices import Matrix, dense, entries, identity, nonzeros
 from solvers.models import chains as chain_models
@@ -39,6 +40,22 @@ def _spelled(matrix: Matrix) -> list[list[float]] | SparseMatrix:
     )
 
 
+def _keeping_mass(model: ChainSpec) -> Chain:
+    try:
+        if isinstance(model, LevelDependent):
+            return chain_models.chain(model)
+        return chain_models.without_boundary(model)
+    except InvalidRequest as error:
+        killed = None
+        with suppress(InvalidRequest):
+            killed = chain_models.with_cemetery(model)
+        if not killed:
+            raise
+        remedy = " If the chain is meant to lose mass, set `killed` to true in the analysis."
+        places = [(pointer, detail + remedy) for pointer, detail in error.errors]
+        raise InvalidRequest(error.detail + remedy, errors=places) from None
+
+
 class FundamentalMatrices(Question):
     def __init__(self, model: ChainSpec | SystemSpec, spec: MatricesAnalysis) -> None:
         self._spec, self._choices = spec, Choices(spec.method, spec.dual)
@@ -47,12 +64,8 @@ class FundamentalMatrices(Question):
         self._killed = bool(killed)
         if spec.killed and not killed:
             warn("`killed` had no effect: the repeating levels lose no mass.")
-        if killed:
-            self._source = killed
-        elif isinstance(model, LevelDependent):
-            self._source = chain_models.chain(model)
-        elif isinstance(model, ChainSpec):
-            self._source = chain_models.without_boundary(model)
+        if isinstance(model, ChainSpec):
+            self._source = killed or _keeping_mass(model)
         else:
             self._source = system_of(model_of(model)) or no_chain("matrices")
         if spec.method == "block_elimination":

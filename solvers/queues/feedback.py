@@ -15,11 +15,11 @@ from solvers.chains.fundamental.choice import Choices
 from solvers.chains.fundamental.lattice import Walk
 from solvers.chains.levels import Levels
 from solvers.chains.steady.stationary import Stationary
-from solvers.linalg.matrices import diagonal
+from solvers.linalg.matrices import Array, diagonal
 from solvers.processes.arrivals import renewal
 from solvers.processes.phase_type import exponential
 from solvers.queues.lattice_models import LATTICE_METHODS, served_when_idle, with_enough_levels
-from solvers.queues.preempted import by_littles_law, not_in_service
+from solvers.queues.preempted import Passage, not_in_service, preempted_measures
 from solvers.queues.priority import cut_level
 from solvers.queues.station.chain import Station
 from solvers.queues.station.steady import SteadyStation
@@ -66,6 +66,30 @@ class Feedback(System):
     def method(self, choices: Choices) -> str:
         return choices.method if choices.method in LATTICE_METHODS else super().method(choices)
 
+    def _transforms(self, s: Array) -> Array:
+        """The second pass in closed form, with no cut.
+
+        A job waits out one busy period of the first queue for each job that it leaves there, and
+        one interrupted service for each ahead of it. Those have the transforms w and z, at which
+        the generating function of the two counts is a product of two geometric factors. Every
+        1 − x is found divided by s, so that nothing is subtracted.
+        """
+        rate, first, second = self.arrival_rate, self.first_rate, self.second_rate
+        slack, back = first - rate, first * self.feedback
+        near = slack**2 / (np.sqrt(first) + np.sqrt(rate)) ** 2
+        root = np.sqrt(s + near) * np.sqrt(s + (np.sqrt(first) + np.sqrt(rate)) ** 2)
+        busy = 2.0 / (slack + s + root)  # (1 − w) / s
+        service = 1.0 / (s + second / (1.0 + rate * busy))  # (1 − z) / s
+        width = slack + slack * np.sqrt(1.0 + 4.0 * (rate / slack) * (back / slack) * s * service)
+        kernel = 2.0 * back * service / width  # The same, for the root w of the balance equation
+        left = rate * (kernel + busy) / slack
+        ahead = 2.0 * (rate * kernel + slack * service) / width
+        ahead *= rate * self.feedback / (second * (1.0 - self.load()))
+        start = left / (1.0 + s * left) + ahead / (1.0 + s * left) / (1.0 + s * ahead)
+        started = 1.0 / (1.0 + s * left) / (1.0 + s * ahead)
+        breaks = rate * busy / (second + s * rate * busy)
+        return np.array([start + started * service, start + started * breaks, start])
+
     def solve(self, choices: Choices, least: int) -> TwoQueueAnswer:
         first, back = self._first, self.first_rate * self.feedback
         if choices.method in LATTICE_METHODS:
@@ -85,12 +109,13 @@ class Feedback(System):
                 solution.from_level(0),
                 replace(solution.report, truncation_error=self._cut[1]),
             )
-        second = by_littles_law(
+        second = preempted_measures(
             "second",
             stages.weighted(np.ones(2)),
             lambda: not_in_service(stages),
             stages.weighted(np.array([0.0, 1.0])).normalized(),
             self.arrival_rate * self.feedback,
             1.0 / self.second_rate,
+            passage=lambda: Passage(self._transforms, self.first_rate + self.second_rate),
         )
         return TwoQueueAnswer(report, first, second)

@@ -20,7 +20,7 @@ from solvers.context import check_size, reserve
 from solvers.errors import not_applicable
 from solvers.linalg.matrices import Array, diagonal, from_entries, identity
 from solvers.queues.lattice_models import LATTICE_METHODS, product, with_enough_levels
-from solvers.queues.preempted import by_littles_law, not_in_service
+from solvers.queues.preempted import not_in_service, preempted_measures
 from solvers.queues.system import Extent, System
 from solvers.results.answers import TwoQueueAnswer
 
@@ -202,6 +202,8 @@ class Longest(System):
             taken = float(jobs.head[:capacity].sum()) if capacity else 1.0
             line = partial(_in_line, jobs, rate / self.service_rate, capacity)
             queues.append(
-                by_littles_law(name, jobs, line, jobs, rate * taken, 1.0 / self.service_rate, lost)
+                preempted_measures(
+                    name, jobs, line, jobs, rate * taken, 1.0 / self.service_rate, lost
+                )
             )
         return TwoQueueAnswer(report, queues[0], queues[1])

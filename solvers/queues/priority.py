@@ -5,6 +5,7 @@ phase in which low service goes on or will start, and the phase of the high job 
 The high class never sees the low one, so its measures come from a queue of its own.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,13 +19,24 @@ from solvers.chains.fundamental.lattice import Walk
 from solvers.chains.levels import Levels
 from solvers.chains.solution import Report
 from solvers.chains.steady.stationary import Stationary
-from solvers.context import check_size, reserve
-from solvers.errors import not_applicable
-from solvers.linalg.matrices import Array, Assembly, Matrix, identity, kron
+from solvers.context import attempt, check_size, fits, reserve
+from solvers.errors import TooLarge, not_applicable
+from solvers.linalg.matrices import (
+    Array,
+    Assembly,
+    Matrix,
+    from_entries,
+    identity,
+    kron,
+    nonzeros,
+    outflow,
+    row_sums,
+)
 from solvers.processes.arrivals import TwoClasses
-from solvers.processes.phase_type import PhaseType
+from solvers.processes.phase_type import PhaseType, exponential
+from solvers.queues.first_passage import LowJob
 from solvers.queues.lattice_models import LATTICE_METHODS, served_when_idle, with_enough_levels
-from solvers.queues.preempted import by_littles_law, not_in_service
+from solvers.queues.preempted import Passage, not_in_service, preempted_measures
 from solvers.queues.station.chain import Station
 from solvers.queues.station.steady import SteadyStation
 from solvers.queues.system import Extent, System
@@ -32,6 +44,8 @@ from solvers.results.answers import PriorityAnswer
 from solvers.results.measures import Measures
 
 _REMEDY = "Use a smaller `high_capacity`, or fewer phases."
+_COPIES = 8
+_UNREACHED = 1e-20
 
 
 def cut_level(count: Levels, load: float) -> tuple[int, float]:
@@ -150,40 +164,79 @@ class Priority(System):
             return choices.method
         return super().method(choices)
 
-    def _low_counts(self, choices: Choices, least: int) -> tuple[Levels, Levels, Report]:
+    def _by_lattice(self, method: str) -> tuple[Levels, Levels, Report]:
         """The count without and with a high job present, and as arrivals find it."""
-        if choices.method in LATTICE_METHODS:
-            idle, rising = 1.0 - self.load(), (self._low_load, self._low_load)
-            grid, report = with_enough_levels(
-                self._walk(choices.method),
-                choices.method,
-                lambda row: served_when_idle(row, idle, rising),
-            )
-            return Levels(grid), Levels(grid.sum(axis=1, keepdims=True)), report
-        chain = self.chain()
+        idle, rising = 1.0 - self.load(), (self._low_load, self._low_load)
+        grid, report = with_enough_levels(
+            self._walk(method), method, lambda row: served_when_idle(row, idle, rising)
+        )
+        return Levels(grid), Levels(grid.sum(axis=1, keepdims=True)), report
+
+    def _by_chain(
+        self, choices: Choices, least: int
+    ) -> tuple[Levels, Levels, Report, Levels | None]:
+        """The same, and then every state's probability, if those fit in memory."""
+        chain, states = self.chain(), None
         # Columns that add up to the mass: by whether a high job is present, each split into a part
         # in proportion to arrivals and the rest.
         share = chain.head[0].up_rates / chain.head[0].up_rates.max()
         taken = np.arange(len(share)) >= self._inner
         parts: Array = np.column_stack([s * t for t in (~taken, taken) for s in (share, 1 - share)])
-        solution = Stationary(chain, choices).solve(least, lambda vectors: vectors @ parts)
-        levels = solution.from_level(0)
+        if fits(_COPIES * len(share) * max(least, 64)):
+            with suppress(TooLarge), attempt():
+                solution = Stationary(chain, choices).solve(least)
+                states = solution.from_level(0)
+        if states is None:
+            solution = Stationary(chain, choices).solve(least, lambda vectors: vectors @ parts)
+        levels = states.times(parts) if states else solution.from_level(0)
         return (
             levels.times(np.repeat(np.eye(2), 2, axis=0)),
             levels.weighted(np.array([1.0, 0.0, 1.0, 0.0])).normalized(),
             replace(solution.report, truncation_error=self._cut[1]),
+            states,
         )
+
+    def _passage(self, states: Levels | None) -> Passage:
+        """High counts that are all but never reached are left out."""
+        if states is None:
+            raise TooLarge(f"The chain's states do not fit in memory. {_REMEDY}")
+        low, service, high = self.arrivals.low_alone, self.low_service, self._high
+        reach = summarize(high.in_system, [_UNREACHED * high.utilization], 1).percentiles[0]
+        room, free, size = min(reach + 2, self._cut[0]), low.size, self.high_service.size
+        plain = replace(self, low_service=exponential(1.0))
+        rates = (
+            plain._high_moves(room).build() + plain._by_high_count(low.at_least[0], room).build()
+        )
+        # The low phase goes from the middle of a state to its front.
+        index = np.arange(self._inner * (1 + room * size))
+        idle = index[: self._inner].reshape(free, -1).T
+        busy = index[self._inner :].reshape(-1, service.size, size).transpose(1, 0, 2)
+        order = np.hstack([idle, busy.reshape(service.size, -1)]).ravel()
+        reserve(_COPIES * states.head.size, "The first passage", _REMEDY)
+        shape = (states.head.shape[1], len(index))
+        kept = states.times(from_entries(shape, index, index, np.full(len(index), 1 / low.rate)))
+        joins = [self._by_high_count(block, room).build()[:, order] for block in low.at_least]
+        job = LowJob(kept.spread(joins), rates, free, service)
+        laws = (self.high_service, service)
+        fastest = outflow(rates).max() + (row_sums(service.moves) + service.exits).max()
+        cycle = max(free, *(law.size * bool(nonzeros(law.moves)) for law in laws))
+        return Passage(job.transforms, float(fastest), cycle, job.operations)
 
     def solve(self, choices: Choices, least: int) -> PriorityAnswer:
         self.extent()
         self._require_low_stable(self._high.utilization)
-        count, at_arrival, report = self._low_counts(choices, least)
-        low = by_littles_law(
+        lattice = choices.method in LATTICE_METHODS
+        if lattice:
+            count, at_arrival, report = self._by_lattice(choices.method)
+        else:
+            count, at_arrival, report, states = self._by_chain(choices, least)
+        low = preempted_measures(
             "low",
             count.weighted(np.ones(2)),
             lambda: not_in_service(count),
             at_arrival,
             self.arrivals.low_alone.rate,
             self.low_service.mean,
+            passage=lambda: self._passage(self._by_chain(Choices(), 0)[3] if lattice else states),
         )
         return PriorityAnswer(report, self._high, low)

@@ -46,6 +46,8 @@ def _listing(draw, model):
     listing = {"percentiles": _PERCENTILES}
     if service := model.get("service") or model.get("second_service") or model.get("high_service"):
         listing["times"] = [parts.law(service).mean * t for t in (0.0, 1e-3, 0.5, 1.0, 6.0)]
+    elif model["kind"] == "feedback_queue":
+        listing["times"] = [t / model["service_rates"][1] for t in (0.0, 0.5, 6.0)]
     return listing | ({"levels": draw.pick(1, 5, 80)} if draw.chance(0.3) else {})
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tests.campaign import steady, transient, workload
 from tests.campaign.chain_rules import Blocks
+from tests.campaign.interrupted import Interrupted
 from tests.campaign.long_line import LongLine
 from tests.campaign.markov import OutOfReach
 from tests.campaign.parts import array
@@ -123,7 +124,7 @@ def delay_errors(name, found, job, moments, times, floor=1e-270):
         yield f"{name}/cdf", error(found["cdf"], 1 - listed, 0.1)
 
 
-def _queue(name, view, law, times, servers):
+def _queue(name, view, law, times, servers, rules=None):
     def average(function):
         return sum(p * function(s) for s, p in zip(law.states, law.chances, strict=True) if p)
 
@@ -150,7 +151,11 @@ def _queue(name, view, law, times, servers):
         elif taken:
             with suppress(OutOfReach):
                 job = LongLine(view, law.repeats)
-        moments = job and job.moments()
+    elif taken and view.in_order and not law.far:
+        job = Interrupted(rules, view, law)
+        with suppress(OutOfReach):
+            wanted["wait_probability"] = job.survival("wait", [0.0])[0]
+    moments = job and job.moments()
     if taken:
         wanted["loss_probability"] = lost / (lost + taken)
 
@@ -177,13 +182,12 @@ def _queue(name, view, law, times, servers):
         yield f"{name}/wait/mean", error(found["wait"]["mean"], queued / taken, floor)
         for delay in ("wait", "response") if job else ():
             yield from delay_errors(f"{name}/{delay}", found[delay], job, moments[delay], times)
-        if job and not view.crew.patience:
+        if job and not (view.crew and view.crew.patience):
             served = found["served_wait"]
             yield from delay_errors(f"{name}/served_wait", served, job, moments["wait"], times)
             with suppress(OutOfReach):
-                started = (
-                    (1 - job.survival("wait", times)) * taken / (lost + taken) if times else []
-                )
+                late = job.survival("wait" if view.crew else "start", times) if times else []
+                started = (1 - np.array(late)) * taken / (lost + taken)
                 yield f"{name}/service_level", error(found["service_level"], started, 0.1)
 
     return compare
@@ -193,7 +197,7 @@ def _system(rules, times):
     law, checks = steady.steady(rules), []
     for name, view in rules.views().items():
         if isinstance(view, View):
-            checks.append(_queue(name, view, law, times, getattr(rules, "servers", 1)))
+            checks.append(_queue(name, view, law, times, getattr(rules, "servers", 1), rules))
         else:
             checks.append(_queue(name, view.views()[""], steady.steady(view), times, 1))
     return law.means, lambda result: (pair for check in checks for pair in check(result))

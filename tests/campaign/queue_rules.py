@@ -60,6 +60,8 @@ class View:
     met: Callable | None = None
     service_mean: float | None = None
     """For a preempted queue, whose wait is its response less this."""
+    in_order: bool = False
+    """Whether such a queue is the level, and later jobs change nothing for those in it."""
     source: parts.Stream | None = None
     """The arrivals, where they depend on nothing else."""
 
@@ -234,6 +236,7 @@ class Priority:
             lambda s: _offers(self.low, s[2]),
             lambda s: s[0] > 0 and not s[1],
             service_mean=self.slow.service.mean,
+            in_order=True,
         )
         return {"high": self.alone, "low": low}
 
@@ -359,6 +362,7 @@ class Feedback:
             lambda s: [(1, self.first * self.back)] * (s[1] > 0),
             lambda s: s[0] > 0 and not s[1],
             service_mean=1 / self.second,
+            in_order=True,
         )
         return {"first": _queue(alone), "second": second}
 

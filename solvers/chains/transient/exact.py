@@ -13,7 +13,7 @@ from solvers.context import warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array
-from solvers.tolerances import NOTABLE_ERROR
+from solvers.tolerances import BALANCE, NOTABLE_ERROR
 
 _STAGES = 48
 _SETTLING_STEPS = 20_000
@@ -49,6 +49,11 @@ def _has_settled(chain: Truncated, starts: Array, limit: Array, horizon: float, 
     return settles(starts[-1:]) and (len(starts) == 1 or settles(starts[:-1]))
 
 
+def _balances(chain: Truncated, limit: Array) -> bool:
+    leaving = limit * chain.rates
+    return bool(abs(limit @ chain.moves - leaving).max() <= BALANCE * leaving.max())
+
+
 def _unsettled(
     chain: Truncated, starts: Array, horizons: Sequence[float], cycle: int
 ) -> tuple[int, Array | None]:
@@ -56,6 +61,8 @@ def _unsettled(
     count, limit = len(horizons), None
     long = [stepping.pace(chain) * t > 2000 and _smooth(chain, t) for t in horizons]
     if any(long) and (limit := stepping.steady_state(chain)) is not None:
+        if not _balances(chain, limit):
+            return count, None
         low = long.index(True)
         while low < count:
             middle = count - 1 if count == len(horizons) else (low + count) // 2
