@@ -38,7 +38,7 @@ def _polynomial(rows: Array, step: Array) -> Array:
         later, rows = rows[:, 1::2] @ step, rows[:, ::2].copy()
         rows[:, : later.shape[1]] += later
         step = step @ step
-    return rows.sum(axis=1)
+    return np.asarray(rows.sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
