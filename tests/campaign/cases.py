@@ -5,6 +5,7 @@ import numpy as np
 from tests.campaign import models, parts
 from tests.campaign.draw import Draw
 from tests.campaign.means import MEANS
+from tests.classes import draws
 
 _CHAINS = ("qbd", "mg1", "gim1")
 _PERCENTILES = [10, 50, 90, 99, 99.999]
@@ -25,6 +26,8 @@ def _variants(draw, model, analysis):
     kind, methods = model["kind"], list(_NAMED)
     if analysis["kind"] == "transient":
         return [] if "method" in analysis else [{"means": means} for means in MEANS]
+    if kind in ("multiclass_queue", "fluid"):
+        return []
     if kind == "lattice_walk":
         return [{"method": "lattice_path"}, {"method": "power_series"}]
     if kind in ("queue", "state_dependent_queue"):
@@ -185,13 +188,13 @@ FAMILIES = {
     "large_queue": _stationary(lambda draw: models.queue(draw, large=True)),
 }
 _ROUND = [*FAMILIES, *[name for name in FAMILIES if "large" not in name] * 2, *["queue"] * 7]
-FAMILIES["several_modes"] = _several_modes
-_MODES_EVERY = 101
-"""This family takes seeds out of turn, so that the others keep theirs."""
+FAMILIES |= {**draws.FAMILIES, "several_modes": _several_modes}
+_OUT_OF_TURN = dict(enumerate([*draws.FAMILIES, *draws.FAMILIES, "several_modes"], 90))
+"""By a seed's remainder of 101. These families take seeds so, that the others may keep theirs."""
 
 
 def family(seed):
-    return "several_modes" if seed % _MODES_EVERY == 100 else _ROUND[seed % len(_ROUND)]
+    return _OUT_OF_TURN.get(seed % 101, _ROUND[seed % len(_ROUND)])
 
 
 def case(seed):

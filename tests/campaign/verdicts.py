@@ -14,6 +14,7 @@ from tests.campaign.cases import case
 from tests.campaign.expected import TOLERANCE, Miss, plausible, reference
 from tests.campaign.markov import NoAnswer, OutOfReach
 from tests.campaign.means import steered
+from tests.classes.expected import reference_for
 
 _HANG_SECONDS = 20.0
 _SLOW_SECONDS = 1.5
@@ -105,7 +106,7 @@ def judge(model, analysis, variants=({},)):
     """One verdict for each of the variants, or a single one if there is no reference."""
     codes, means, compare = (), "", None
     try:
-        means, compare = reference(model, analysis)
+        means, compare = (reference_for(model) or reference)(model, analysis)
     except NoAnswer as reason:
         codes = reason.args
     except OutOfReach:

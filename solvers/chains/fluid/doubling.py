@@ -13,10 +13,12 @@ from solvers.linalg.matrices import Array
 
 _MOST_STEPS = 1100
 """Each step doubles a horizon, so these cover the whole range of a double."""
-_LEFT = {"f": 1e-30, "c": 1e-20}
+_LEFT = {"f": 1e-30, "c": 1e-17}
 """What the steps not taken may add. For real chains it is far less, for the small entries' sake."""
-_JOINT_ORDER = 128
+_JOINT_ORDER = {"f": 128, "c": 16}
 """Up to this many pairs of states, one inverse is quicker than squaring."""
+_MILD = 64.0
+"""A stack's inverses subtract, so they are taken only where no rate is more times its exit."""
 
 
 def _diagonals(matrices: Array) -> Array:
@@ -47,9 +49,13 @@ def _fastest(rates: Array, exits: Array) -> float:
 
 def _cayley(rates: Array, exits: Array, speed: float) -> tuple[Array, Array]:
     """(γ − Q)⁻¹, and the stochastic (γ − Q)⁻¹ · [γ + Q, 2·exits], for γ = `speed`."""
+    times = _times(rates, exits + speed)
+    if rates.ndim > 2:
+        step = np.concatenate([speed * times, times @ exits[..., None]], axis=-1)
+        _diagonals(step[..., :-1])[...] -= 0.5
+        return times, 2.0 * step
     step = np.concatenate([rates, 2.0 * exits[..., None]], axis=-1)
     _diagonals(step[..., :-1])[...] = speed - rates.sum(axis=-1) - exits
-    times = _times(rates, exits + speed)
     return times, times @ step
 
 
@@ -58,7 +64,8 @@ def _stochastic(steps: Array) -> Array:
 
     Outside the unit circle a transform's entries grow, and their sum says nothing.
     """
-    sums = steps @ np.ones((steps.shape[-1], 1), steps.dtype)
+    width = steps.shape[-1]
+    sums = (steps.reshape(-1, width) @ np.ones(width, steps.dtype)).reshape(*steps.shape[:-1], 1)
     if steps.dtype.kind == "c":
         sums[abs(steps[..., -1]) > 4.0] = 1.0
     steps *= 1.0 / sums
@@ -83,7 +90,8 @@ def first_returns(rates: Array, exits: Array, downs: int) -> tuple[Array, Array,
     down, up = slice(downs), slice(downs, rates.shape[-1])
     if downs in (0, rates.shape[-1]):
         return rates[..., up, down], np.ones_like(exits[..., up]), 0
-    band = _cayley(rates, exits, _fastest(rates, exits))[1]
+    # A transform has no signs to keep, and its far points need not shorten the first band.
+    band = _cayley(rates, exits, _fastest(rates, exits / (8.0 if rates.ndim > 2 else 1.0)))[1]
     for step in range(_MOST_STEPS):
         e, g, h, f = (band[..., rows, cols] for rows in (down, up) for cols in (down, up))
         if not _size(e) * _size(f) > _LEFT[band.dtype.kind]:
@@ -99,6 +107,11 @@ def first_returns(rates: Array, exits: Array, downs: int) -> tuple[Array, Array,
         band[..., up, :] += across[1]
         band = _stochastic(band)
     raise NotConverged("The fluid's returns did not converge: it is past double precision.")
+
+
+def _real_times(left: Array, right: Array) -> Array:
+    """A real matrix times a real or complex one, without making the first complex."""
+    return np.asarray((left @ np.ascontiguousarray(right).view(float)).view(right.dtype))
 
 
 def _squared(steps: Array) -> Array:
@@ -118,13 +131,15 @@ class JointTimes:
     def __init__(self, moves: Array, ends: Array, rates: Array, exits: Array) -> None:
         self._inverse, self._powers = None, list[tuple[Array, Array]]()
         size, width = len(ends), exits.shape[-1]
+        leaving = (ends[:, None] + exits[..., None, :]).reshape(*exits.shape[:-1], -1)
         if not size:
             self._times = np.zeros((0, 0)), np.zeros(rates.shape)
-        elif rates.ndim == 2 and size * width <= _JOINT_ORDER:
-            joint = moves[:, None, :, None] * np.eye(width)[:, None]
-            joint[np.arange(size), :, np.arange(size)] = rates
-            leaving = (ends[:, None] + exits).ravel()
-            self._inverse = fundamental(joint.reshape(size * width, -1), leaving)
+        elif size * width <= _JOINT_ORDER[rates.dtype.kind] and (
+            rates.ndim == 2 or max(moves.max(), _size(rates)) < _MILD * leaving.real.min()
+        ):
+            joint = np.eye(size)[:, None, :, None] * rates[..., None, :, None, :]
+            joint += moves[:, None, :, None] * np.eye(width)[:, None]
+            self._inverse = _times(joint.reshape(*leaving.shape, -1), leaving)
         else:
             speed = max(_fastest(moves, ends), _fastest(rates, exits))
             (left, first), (right, second) = (
@@ -140,8 +155,9 @@ class JointTimes:
 
     def __call__(self, start: Array) -> Array:
         if self._inverse is not None:
-            return (start.ravel() @ self._inverse).reshape(start.shape)
-        times: Array = self._times[0] @ start @ self._times[1]
+            times: Array = start.reshape(*start.shape[:-2], 1, -1) @ self._inverse
+            return times.reshape(*times.shape[:-2], *start.shape[-2:])
+        times = _real_times(self._times[0], start) @ self._times[1]
         for first, second in self._powers:
-            times += first @ times @ second
+            times += _real_times(first, times) @ second
         return times

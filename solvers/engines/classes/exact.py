@@ -88,7 +88,7 @@ def class_measures(
         if blocking and k:
             starts.insert(0, idle @ brings + rate * passage.starts)
         mass = imbalance(found.start.sum() + immediate.sum(), np.ones(()), "A class's workload")
-        residual = max(residual, own.fluid.residual(), height.residual, mass)
+        residual = max(residual, own.fluid.residual(), height.residual, mass, passage.residual())
         steps[classes] = own.fluid.returns[1]
         queue = TaggedClass(passage, brings, rate).measures(pool.servers if pool else 1)
         measures.insert(0, pool.with_counts(queue) if pool else queue)
@@ -165,9 +165,26 @@ class ClassWorkloads(Engine):
             return int(self.arrivals.hidden.shape[0])
         return prod(stream.size for stream in self.arrivals)
 
+    @cached_property
+    def _rising(self) -> list[int]:
+        """For each class, its service phases times the arrival phases that follow its jobs."""
+        arrivals = self.arrivals
+        marks = (
+            arrivals.brings
+            if isinstance(arrivals, MarkedArrivals)
+            else [stream.batches[0] for stream in arrivals]
+        )
+        return [
+            law.size * int(np.count_nonzero(mark.sum(axis=0))) * (self._phases // mark.shape[0])
+            for law, mark in zip(self.services, marks, strict=True)
+        ]
+
     @property
     def _states(self) -> int:
-        return self._phases * (1 + sum(law.size for law in self.services))
+        """Without preemption, a lower job may start in any arrival phase."""
+        anywhere = self._phases * sum(law.size for law in self.services[1:])
+        blocking = self.discipline == "priority"
+        return self._phases + self._rising[0] + (anywhere if blocking else sum(self._rising[1:]))
 
     def extent(self) -> Extent:
         extent = fluid_extent(self._states, 4 * len(self.services), "The workload of the classes")
@@ -181,14 +198,12 @@ class ClassWorkloads(Engine):
     def operations(self) -> float:
         """Some twenty steps for each value of a transform. A long series of phases takes more."""
         m, states, listing = float(self._phases), float(self._states), self.listing
-        sizes = np.array([law.size for law in self.services], dtype=float)
-        higher = m * (np.cumsum(sizes) - sizes) * (self.discipline != "fcfs")
+        rising, longest = np.array(self._rising, float), max(law.size for law in self.services)
+        higher = (np.cumsum(rising) - rising) * (self.discipline != "fcfs")
         each = 20.0 * ((m + higher) ** 3 + states**2 * m) + 1e4
         points = 2.0
         if listing.percentiles or listing.times or listing.levels != 1:
-            points = (
-                0.15 * _POINTS if self.discipline == "fcfs" else _POINTS * max(sizes.max() / 10, 1)
-            )
+            points = _POINTS * (0.15 if self.discipline == "fcfs" else max(longest / 10, 1))
         return float(points * each.sum()) + 100 * states**3 + 1e3 * self.servers * m**3
 
     def method(self) -> str:

@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.fluid.doubling import JointTimes, first_returns, off_diagonal
-from solvers.chains.fluid.returns import Height, reversed_moves
+from solvers.chains.fluid.returns import Height, imbalance, reversed_moves
 from solvers.engines.classes.workload import Workload
 from solvers.linalg.gth import fundamental
 from solvers.linalg.matrices import Array, dense
@@ -48,9 +48,11 @@ class Spent:
 def _expanded(solve: Callable[[Array], Array], sources: Array, later: Array) -> Array:
     """The series X[n] = solve(sources[n] + Σ_{i≥1} X[n − i]·later[i])."""
     terms, rows, m = sources.shape
-    found, back = np.empty((rows, terms * m)), later[:0:-1].reshape(-1, m)
+    reach = int(np.flatnonzero(later.any(axis=(1, 2))).max(initial=0))
+    found, back = np.empty((rows, terms * m)), later[reach:0:-1].reshape(-1, m)
     for n in range(terms):
-        carried = found[:, : n * m] @ back[len(back) - n * m :]
+        depth = min(n, reach) * m
+        carried = found[:, n * m - depth : n * m] @ back[len(back) - depth :]
         found[:, n * m : (n + 1) * m] = solve(sources[n] + carried)
     return found.reshape(rows, terms, m).swapaxes(0, 1)
 
@@ -89,6 +91,14 @@ class Passage:
         """The chances of first starting after a wait, by arrival phase."""
         return np.asarray(self.found.exits @ self.undiscounted.ahead_times)
 
+    def residual(self) -> float:
+        """Check the times ahead, which the moments rest on: each state is left as it is entered."""
+        found, plain = self.found, self.undiscounted
+        times, falling = plain.ahead_times, plain.falling
+        out = (found.moves.sum(axis=1) + found.exits)[:, None] + falling.sum(axis=1)
+        entered = found.start + found.moves.T @ times + times @ falling
+        return imbalance(entered, out * times, "A class's passage")
+
     def interruption_probability(self) -> float:
         """The chance of starting at once and then being interrupted."""
         m, law = len(self.immediate), self.service
@@ -120,13 +130,13 @@ class Discounted:
         else:
             self._psi = passage.higher.fluid.psi[passage.higher.alone.used]
             lack = np.zeros(len(self._psi))
-        self._falling = off_diagonal(rates[..., :m, :m] + self._turns @ self._psi)
+        self.falling = off_diagonal(rates[..., :m, :m] + self._turns @ self._psi)
         self._lost = lack @ self._turns.T
 
     @cached_property
     def _ahead(self) -> JointTimes:
         found = self._passage.found
-        return JointTimes(found.moves, found.exits, self._falling, self._ticks + self._lost)
+        return JointTimes(found.moves, found.exits, self.falling, self._ticks + self._lost)
 
     @cached_property
     def ahead_times(self) -> Array:
@@ -136,7 +146,7 @@ class Discounted:
         passage, ticks = self._passage, self._ticks * in_service
         law = dense(passage.service.moves), passage.service.exits
         if passage.preempted:
-            return JointTimes(*law, self._falling, ticks + self._lost)
+            return JointTimes(*law, self.falling, ticks + self._lost)
         return JointTimes(*law, passage.higher.traffic.changes - self._marked, ticks)
 
     @cached_property
@@ -165,7 +175,7 @@ class Discounted:
         weights, whole = alone.weights, self._passage.higher.fluid.psi[alone.used]
         moves = reversed_moves(self._onward, weights)
         exits = alone.exits + np.maximum(weights @ (whole - self._psi) @ self._turns, 0.0) / weights
-        solver = JointTimes(moves, exits, self._falling, self._ticks + self._lost)
+        solver = JointTimes(moves, exits, self.falling, self._ticks + self._lost)
         return solver, (self._turns / weights) @ fundamental(moves, exits).T * weights
 
     def _busy_periods(self, clock: Array, terms: int) -> tuple[Array, Array]:
