@@ -13,7 +13,7 @@ _STIFF = 1e3
 def real_times(matrix: Matrix, columns: Array) -> Array:
     """A real matrix times complex columns, at the cost of a real product."""
     product: Array = matrix @ np.ascontiguousarray(columns).view(float)
-    return product.view(complex)
+    return product.view(columns.dtype)
 
 
 class Shifted:

@@ -17,7 +17,10 @@ class CorrelatedService:
     servers, regular = 1, 2
 
     def __init__(self, model):
-        self.arrivals, self.service = parts.stream(model["arrivals"]), parts.stream(model["service"])
+        self.arrivals, self.service = (
+            parts.stream(model["arrivals"]),
+            parts.stream(model["service"]),
+        )
         self.top, self.span = model.get("capacity"), len(self.arrivals.blocks) - 1
         self.room, self.blocks = self.top or inf, model.get("when_full") == "block"
 

@@ -31,7 +31,9 @@ def rates_of(model):
 def classes(draw, load, count, form, discipline, servers=1, size=None):
     """`form` is `poisson`, `marked` or `independent`. Many servers share an exponential service."""
     model = {"kind": "multiclass_queue", "discipline": discipline, "servers": servers}
-    jobs = [{"arrivals": {"kind": "poisson", "rate": draw.unit * draw.rates()}} for _ in range(count)]
+    jobs = [
+        {"arrivals": {"kind": "poisson", "rate": draw.unit * draw.rates()}} for _ in range(count)
+    ]
     if form == "marked":
         quiet, marks = draw.marked(count)
         model["d0"] = draw.generator(draw.unit * quiet, draw.unit * sum(marks).sum(axis=1))

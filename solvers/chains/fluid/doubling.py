@@ -10,6 +10,7 @@ import numpy as np
 from solvers.errors import NotConverged
 from solvers.linalg.gth import fundamental
 from solvers.linalg.matrices import Array
+from solvers.linalg.shifted import real_times
 
 _MOST_STEPS = 1100
 """Each step doubles a horizon, so these cover the whole range of a double."""
@@ -90,8 +91,9 @@ def first_returns(rates: Array, exits: Array, downs: int) -> tuple[Array, Array,
     down, up = slice(downs), slice(downs, rates.shape[-1])
     if downs in (0, rates.shape[-1]):
         return rates[..., up, down], np.ones_like(exits[..., up]), 0
-    # A transform has no signs to keep, and its far points need not shorten the first band.
-    band = _cayley(rates, exits, _fastest(rates, exits / (8.0 if rates.ndim > 2 else 1.0)))[1]
+    # A transform has no signs to keep, so its far points need not shorten the first band.
+    speed = _fastest(abs(rates), abs(exits) / 8.0) if rates.ndim > 2 else _fastest(rates, exits)
+    band = _cayley(rates, exits, speed)[1]
     for step in range(_MOST_STEPS):
         e, g, h, f = (band[..., rows, cols] for rows in (down, up) for cols in (down, up))
         if not _size(e) * _size(f) > _LEFT[band.dtype.kind]:
@@ -107,11 +109,6 @@ def first_returns(rates: Array, exits: Array, downs: int) -> tuple[Array, Array,
         band[..., up, :] += across[1]
         band = _stochastic(band)
     raise NotConverged("The fluid's returns did not converge: it is past double precision.")
-
-
-def _real_times(left: Array, right: Array) -> Array:
-    """A real matrix times a real or complex one, without making the first complex."""
-    return np.asarray((left @ np.ascontiguousarray(right).view(float)).view(right.dtype))
 
 
 def _squared(steps: Array) -> Array:
@@ -157,7 +154,7 @@ class JointTimes:
         if self._inverse is not None:
             times: Array = start.reshape(*start.shape[:-2], 1, -1) @ self._inverse
             return times.reshape(*times.shape[:-2], *start.shape[-2:])
-        times = _real_times(self._times[0], start) @ self._times[1]
+        times = real_times(self._times[0], start) @ self._times[1]
         for first, second in self._powers:
-            times += _real_times(first, times) @ second
+            times += real_times(first, times) @ second
         return times

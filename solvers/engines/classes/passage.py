@@ -22,8 +22,10 @@ import numpy as np
 from solvers.chains.fluid.doubling import JointTimes, first_returns, off_diagonal
 from solvers.chains.fluid.returns import Height, imbalance, reversed_moves
 from solvers.engines.classes.workload import Workload
+from solvers.errors import NotConverged
 from solvers.linalg.gth import fundamental
 from solvers.linalg.matrices import Array, dense
+from solvers.linalg.shifted import real_times
 from solvers.processes.phase_type import PhaseType
 
 
@@ -43,6 +45,13 @@ class Spent:
     @property
     def present(self) -> Array:
         return np.asarray(self.waiting + self.served)
+
+
+def _require_equal(one: Array, other: Array, scale: Array) -> None:
+    if not (abs(one - other) <= 1e-9 * scale).all():
+        raise NotConverged(
+            "A class's transform failed its check. The rates may span too many orders of magnitude."
+        )
 
 
 def _expanded(solve: Callable[[Array], Array], sources: Array, later: Array) -> Array:
@@ -132,6 +141,15 @@ class Discounted:
             lack = np.zeros(len(self._psi))
         self.falling = off_diagonal(rates[..., :m, :m] + self._turns @ self._psi)
         self._lost = lack @ self._turns.T
+        if epsilon.any() and self._turns.size:
+            self._check_returns()
+
+    def _check_returns(self) -> None:
+        rising, psi, m = self._passage.rates[self._m :], self._psi, self._m
+        leaving = (self.falling.sum(axis=-1) + self._ticks + self._lost)[..., None, :]
+        out = rising.sum(axis=1)[:, None]
+        gains = rising[:, :m] + real_times(rising[:, m:], psi) + psi @ self.falling
+        _require_equal(gains, (out + leaving) * psi, out + abs(self.falling).max() + abs(leaving))
 
     @cached_property
     def _ahead(self) -> JointTimes:
@@ -165,6 +183,9 @@ class Discounted:
         starts = passage.immediate + passage.found.exits @ ahead
         own = self._own(in_service)(passage.service.initial[:, None] * starts[:, None])
         ahead, own = ahead.sum(axis=1)[:, None], own.sum(axis=1)[:, None]
+        # A job is either served, or dropped by the discount while it waits.
+        ends = np.hstack([ahead[:, 0] * (self._ticks + self._lost), starts])
+        _require_equal(ends.sum(axis=1), np.ones(()), abs(ends).sum(axis=1))
         interrupted = (own @ busy)[:, 0] * passage.preempted
         return Spent((ahead @ (weights + busy))[:, 0], interrupted, (own @ weights)[:, 0])
 

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.chains.counts import mean_and_std
 from solvers.chains.drift import require_stable
 from solvers.chains.fundamental.choice import Choices
 from solvers.chains.solution import Solution
-from solvers.linalg.matrices import Array, Matrix, identity, zeros
+from solvers.context import warn_of_error
+from solvers.linalg.matrices import Array, Matrix, identity, row_sums, zeros
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.delays import DelayLaw
 from solvers.processes.phase_type import PhaseType
@@ -18,7 +20,11 @@ from solvers.queues.station.servers import Servers
 from solvers.queues.station.steady import SteadyStation
 from solvers.queues.waiting import TaggedJob
 from solvers.results.answers import QueueAnswer
+from solvers.results.measures import Measures
 from solvers.results.vectors import QueueVectors
+
+_FEW_CHANGES = 1e4
+_DELAYS = ("wait", "served_wait", "response", "service_level")
 
 
 class _Remembering(Servers):
@@ -76,9 +82,19 @@ class SteadyCorrelated(SteadyStation):
         positions = found.positions.after(np.atleast_2d(first)).normalized()
         return TaggedJob(positions, 0.0, station.departures, station.service).delays().wait
 
+    def _warn_of_stiffness(self, queue: Measures) -> None:
+        """A delay is rounded once for each change of the service's phase that it lasts."""
+        law = self.station.service
+        changes = float(law.occupancy @ row_sums(law.moves))
+        if changes > _FEW_CHANGES:
+            error = np.finfo(float).eps * changes * (1.0 + mean_and_std(queue.in_system)[0])
+            subject = "The service changes phase so often that the delays may have an error"
+            warn_of_error(subject, float(error), "probability", _DELAYS)
+
     def solve(self, choices: Choices, least: int) -> QueueAnswer:
         solution = self.solution(choices, least)
         queue = measures(self.station, solution)
         if queue.loss_probability is not None:
             queue = queue.changed(response=lambda: self._response(solution))
+            self._warn_of_stiffness(queue)
         return QueueAnswer(solution.report, queue, QueueVectors(solution, self.station.phases))
