@@ -87,7 +87,9 @@ class PoissonClass:
             root = self._stretched(points)
             found = (idle + self._load(self.lower, root)) if self.lower else free
             found = found / (1 - self._load(self.ahead, root))
-            own = (root - points) * self.preempted + points * (name == "response")
+            own = root * self._load(self.higher, root) * self.preempted + points * (
+                name == "response"
+            )
             return (1 - found * (1 - own * _survival(self.law, own))) / points
 
         return inverted(transform, time, 40)
