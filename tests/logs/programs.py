@@ -571,6 +571,10 @@ LOGS = {
     "German headings": lines(lambda k, t, d: f"{t:%d.%m.%Y};{t:%T};{d}", "Datum;Uhrzeit;Dauer\n"),
     "a row of totals": lines(lambda k, t, d: f"{t:%F %T},{d}", "time,duration\n")
     + f"Total,{sum(DURATIONS)}\n",
+    "a row of units": lines(lambda k, t, d: f"{k},{t},{d}000", "id,time,duration\n-,,ms\n"),
+    "a total at the side": lines(lambda k, t, d: f"{k},{t},{d}s", "id,time,took\n") + "Total,,9s",
+    "a code fence": lines(lambda k, t, d: f"{t},{d}s", "```csv\ntime,took\n") + "```",
+    "a request's time": lines(lambda k, t, d: f"{ARRIVALS[k]},{d}", "ts,request_time\n"),
     "two times without names": lines(lambda k, t, d: f"{t:%F %T},{after(t, d):%F %T}"),
 }
 LOGS["HAProxy with notices"] = (

@@ -14,7 +14,17 @@ import pytest
 
 from solvers.context import Limits, running
 from solvers.errors import InvalidRequest, TooLarge
-from tests.logs.programs import ARRIVALS, DURATIONS, LOGS, SACCT, after, combined, lines, records
+from tests.logs.programs import (
+    ARRIVALS,
+    DURATIONS,
+    LOGS,
+    SACCT,
+    after,
+    combined,
+    common,
+    lines,
+    records,
+)
 from tests.logs.reading import FORMS, read, workbook
 
 
@@ -172,3 +182,15 @@ def test_a_time_between_arrival_and_end_is_pointed_out():
     )
     assert "starts only at 'seen'" in read(visits)[1]
     assert_the_jobs(read(visits, start_column="seen")[0])
+
+
+def test_a_number_counts_the_words_of_an_access_log():
+    log = lines(lambda k, t, d: common(t, f" {d}"))
+    assert_the_jobs(read(log, time_column=4, duration_column=9)[0])
+    assert_the_jobs(read(log, duration_column="time_taken", duration_unit="s")[0])
+
+
+def test_ends_that_are_named_as_the_times_stay_arrivals():
+    log, warnings = read(lines(lambda k, t, d: f"{t},{d}s", "end,took\n"), time_column="end")
+    assert_the_jobs(log)
+    assert "`stamped`" in warnings

@@ -50,6 +50,7 @@ def asked(table: Table, name: str, option: str) -> int:
     found = [k for k in table.columns if table.names[k] == name]
     found = found or [k for k in table.columns if key(table.names[k]) == key(name)]
     found = found or [k for k in table.columns if table.names[k].endswith(f".{name}")]
+    found = found or [k for k in table.columns if table.names[k].rpartition(" (")[0] == name]
     if len(found) == 1:
         return found[0]
     if found:
@@ -274,10 +275,15 @@ def _stamped(table: Table, plan: Plan, options: FitOptions, convention: Conventi
         warn("`stamped` has no effect without a column of durations.")
     if options.stamped or not timed:
         return options.stamped if options.stamped and timed else "arrival"
-    ended = role_of(table.names[column]) == ("end", 2) or column in named(
-        table, convention.completions
-    )
-    return "completion" if ended else "arrival"
+    if column in named(table, convention.completions):
+        return "completion"
+    ended = role_of(table.names[column]) == ("end", 2)
+    if ended and options.time_column:
+        warn(
+            f"Column {table.label(column)} was read as the arrivals. If jobs end then, set "
+            "`stamped` to `completion`."
+        )
+    return "completion" if ended and not options.time_column else "arrival"
 
 
 def choose(table: Table, options: FitOptions, convention: Convention) -> Plan:

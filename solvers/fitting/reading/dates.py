@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -83,6 +84,11 @@ def is_clock(text: str) -> bool:
 
 
 def is_date(text: str) -> bool:
+    return len(text) <= 2 * LONGEST_VALUE and _is_date(text)
+
+
+@lru_cache(maxsize=4096)
+def _is_date(text: str) -> bool:
     return _is_plain_date(text) or _is_plain_date(respelled(text))
 
 

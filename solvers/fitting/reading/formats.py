@@ -14,6 +14,7 @@ from solvers.fitting.reading.dates import is_date
 from solvers.fitting.reading.layout import delimited
 from solvers.fitting.reading.lines import ACCESS_LOG, access_log
 from solvers.fitting.reading.names import role_of
+from solvers.fitting.reading.numbers import is_number
 from solvers.fitting.reading.packed import ZIP, unpack
 from solvers.fitting.reading.records import is_json, json_table
 from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
@@ -52,8 +53,14 @@ def _from_text(text: str, options: FitOptions) -> Table:
         return _unwrapped(json_table(text))
     if re.match(r"\s*<(\?xml|!doctype|html|testResults)", text, re.IGNORECASE):
         raise refuse("The file is XML or HTML. Save it as CSV, with one row for each job.")
-    found = _w3c(text) or _swf(text) or _ruled(text) or access_log(text)
-    return found or _jmeter(delimited(text, options))
+    if found := _w3c(text) or _swf(text) or _ruled(text):
+        return found
+    found = access_log(text)
+    # A column's number counts the words of a line, whatever program wrote it.
+    numbered = any(
+        (name or "").isdigit() for name in (options.time_column, options.duration_column)
+    )
+    return found if found and not numbered else _jmeter(delimited(text, options))
 
 
 def _unwrapped(table: Table) -> Table:
@@ -184,8 +191,8 @@ def _jmeter(table: Table) -> Table:
     threads = [k for k in table.columns[3:6] if table.holds(k, _is_thread)]
     flags = [k for k in table.columns[4:8] if table.holds(k, _is_flag)]
     if not (
-        table.holds(0, lambda text: is_date(text) or (len(text) == 13 and text.isdigit()))
-        and table.holds(1, str.isdigit)
+        table.holds(0, lambda text: is_date(text) or (len(text) > 9 and is_number(text)))
+        and table.holds(1, is_number)
         and threads
         and flags
     ):

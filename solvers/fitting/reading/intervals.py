@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -77,7 +78,12 @@ def _times(day: str, text: str) -> Span | None:
 def span_of(text: str) -> Span | None:
     """The interval in a label such as `9:00`, `9-9:30 am`, `Mon 0900` or `2024-03-04T09:00`."""
     text = " ".join(text[: 2 * LONGEST_VALUE].split())
-    text = _SECOND_DAY.sub("-", respelled(text))
+    return _span(text) or _span(respelled(text))
+
+
+@lru_cache(maxsize=4096)
+def _span(text: str) -> Span | None:
+    text = _SECOND_DAY.sub("-", text)
     if len(text) > LONGEST_VALUE or is_day(text):
         return None
     for gap in re.finditer(r",? |(?<=\d)T", text):

@@ -5,7 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import islice
+from itertools import islice, zip_longest
 
 from solvers.errors import InvalidRequest
 from solvers.fitting.reading.cells import refuse
@@ -14,7 +14,7 @@ from solvers.fitting.reading.names import counts_calls, key, role_of
 from solvers.fitting.reading.numbers import is_length
 from solvers.fitting.reading.table import SAMPLE_ROWS, Row, Table
 from solvers.fitting.reading.text import WHOLE_LINE, pick, rows
-from solvers.specs.logs import FitOptions, quoted
+from solvers.specs.logs import UNITS, FitOptions, quoted
 
 _DELIMITERS = {
     "\t": "tab-separated text",
@@ -160,6 +160,8 @@ def _find_layout(text: str, options: FitOptions) -> Layout:
     }
     if not found:
         raise _nothing_to_read(head)
+    if "\t" in found and found["\t"].merit[:2] == (True, True):
+        found.pop(" ", None)
     best = max(found.values(), key=lambda layout: layout.merit)
     split, whole = found.get(","), found.get(WHOLE_LINE)
     if split and whole and best in (split, whole) and whole.merit[2] == 1 and not declared:
@@ -167,8 +169,26 @@ def _find_layout(text: str, options: FitOptions) -> Layout:
     return best
 
 
+def has_units(row: Row) -> bool:
+    """Whether a row gives the units of the header above it."""
+    words = {text.strip("()[]-").lower() for text in row.cells} - {""}
+    return not words or bool(words & UNITS.keys() - {"hour", "day"})
+
+
+def with_units(header: Row, units: Row) -> list[str]:
+    pairs = zip_longest(header.cells, (text.strip("()[]-") for text in units.cells), fillvalue="")
+    return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+
+
+def _with_units(layout: Layout) -> Layout:
+    first, *rest = layout.sample
+    if not (layout.header and rest and has_units(first)) or any(map(is_value, first.cells)):
+        return layout
+    return replace(layout, header=Row(first.line, with_units(layout.header, first)), sample=rest)
+
+
 def delimited(text: str, options: FitOptions) -> Table:
-    layout = _find_layout(text, options)
+    layout = _with_units(_find_layout(text, options))
     delimiter, header, first = layout.delimiter, layout.header, layout.sample[0].line
     names = header.cells if header else [""] * layout.width
     body = text.split("\n", first - 1)[-1]

@@ -94,6 +94,10 @@ def _keyed(lines: list[str], start: Steps = ()) -> Fields:
     return {n: (*start, f"{_WORDS}{re.escape(n)}=", _KEYED) for n in list(names)[:_MOST_FIELDS]}
 
 
+def _is_unnamed(name: str) -> bool:
+    return name.startswith("field_")
+
+
 def _common(lines: list[str]) -> Fields | None:
     """The common log format, with whatever a site has put among its fields or after them."""
     fields, start = _fields(_COMMON)
@@ -102,7 +106,7 @@ def _common(lines: list[str]) -> Fields | None:
     places = [start + (" ++", _VALUE) * k for k in range(1, _MOST_FIELDS)]
     values: dict[str, list[str]] = {}
     for place, (steps, cells) in enumerate(zip(places, found_in(lines, places), strict=True), 3):
-        name = str(place)
+        name = f"field_{place}"
         if "request" not in fields:
             quoted = _fits((*steps[:-1], '"'), lines)
             requests = any(" HTTP/" in cell for cell in cells) or _most(_REQUEST.fullmatch, cells)
@@ -113,7 +117,7 @@ def _common(lines: list[str]) -> Fields | None:
             name = "bytes"
         if any(cells) and not _most(re.compile(r"[\w.-]+=").match, cells):
             fields[name] = steps
-            values |= {name: cells} if name.isdigit() else {}
+            values |= {name: cells} if _is_unnamed(name) else {}
     if "status" not in fields:
         return None
     keyed = _keyed(lines, start)
@@ -133,14 +137,14 @@ def _timed(fields: Fields, values: dict[str, list[str]]) -> Fields:
         return sum(float(cell) for cell in values[name] if re.fullmatch(r"[0-9]+\.?[0-9]*", cell))
 
     names = dict.fromkeys(holding(r"\d{10}\.\d{3}")[:1], "msec")
-    whole = [name for name in holding("[0-9]{1,12}") if name.isdigit()]
+    whole = [name for name in holding("[0-9]{1,12}") if _is_unnamed(name)]
     if seconds := holding(r"\d{1,6}\.\d{3,}"):
         names["time"] = "time_local"
-        if all(map(str.isdigit, seconds)):
+        if all(map(_is_unnamed, seconds)):
             names[max(seconds, key=total)] = "request_time"
     elif both := holding(r"\d+/\d+"):
         fields["duration_us"] = (*fields[both[0]][:-1], r"\**+\d++/", r"\d++")
-    elif with_unit := [name for name in holding(r"[\d.]+[mµun]?s") if name.isdigit()]:
+    elif with_unit := [name for name in holding(r"[\d.]+[mµun]?s") if _is_unnamed(name)]:
         names[with_unit[0]] = "duration"
     elif len(whole) == 1:
         names[whole[0]] = "time_taken"

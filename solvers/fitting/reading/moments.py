@@ -171,7 +171,9 @@ def _candidates(table: Table, columns: list[int]) -> list[int]:
     found = surest(table, moments + kept, "instants", "start", "gaps")
     found = [k for k in found if k in varied and not only_days] or found
     unnamed = [k for k in moments if role_of(table.names[k])[0] != "end"]
-    found = found or [k for k in unnamed if not table.holds(k, is_length)] or unnamed
+    found = found or [k for k in unnamed if not table.holds(k, is_length)]
+    dated = [k for k in moments if not table.holds(k, is_clock)]
+    found = found or surest(table, dated, "end") or unnamed
     found = found or surest(table, columns, "end")
     if not found and not any(table.names):
         return [k for k in columns if len(columns) == 1 or _rises(table, k)]
@@ -197,6 +199,7 @@ def _earliest(table: Table, found: list[int], columns: list[int]) -> list[int]:
         return found
     rivals = [k for k in columns if k not in found and _says_arrival(table.names[k])]
     rivals = [k for k in rivals if holds_moments(table, k) == holds_moments(table, found[0])]
+    rivals = [k for k in rivals if holds_moments(table, k) or mostly_sorted(sampled(table, k))]
     if roles[0][1] < ARRIVAL:
         found = found + [k for k in rivals if all(precedes(table, k, j) for j in found)]
     if len(found) > 8:

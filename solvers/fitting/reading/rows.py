@@ -75,6 +75,10 @@ class Selection:
     def lines(self) -> Rows:
         return next(iter(self.cells.values())).lines
 
+    @property
+    def reasons(self) -> str:
+        return ", ".join(f"{count:,} that {why}" for why, count in self.left_out.items())
+
     def keep(self, keep: Mask, reason: str = "") -> None:
         if not keep.all():
             self.cells = {k: cells.kept(keep) for k, cells in self.cells.items()}
@@ -124,9 +128,12 @@ def _rules(table: Table, convention: Convention, timed: bool) -> list[tuple[str,
     ]
 
 
-def _above_footer(times: Cells) -> Mask:
-    keep = np.ones(len(times.texts), bool)
-    keep[-3:] = [not _FOOTER.match(text) for text in times.texts[-3:]]
+def _above_footer(table: Table, times: Cells) -> Mask:
+    """A last row of totals says so in place of its time, or has none and says so at its start."""
+    last, keep = times.texts[-3:], np.ones(len(times.texts), bool)
+    if "" in last and len(starts := table.pick([0]).columns[0]) == len(keep):
+        last = [time or start for time, start in zip(last, starts[-3:], strict=True)]
+    keep[-3:] = [not _FOOTER.match(text) for text in last]
     return keep
 
 
@@ -151,7 +158,7 @@ def select(
         if not skip or len(broken) > len(lines):
             raise refuse(broken[min(broken)] + _SKIP * (len(broken) <= len(lines)))
         found.skipped.append((broken[min(broken)], np.array(list(broken))))
-    found.keep(_above_footer(cells[columns[0]]), "were totals")
+    found.keep(_above_footer(table, cells[columns[0]]), "were totals")
     for reason, tests in rules:
         marked = [_passing(found.cells[k], test) for k, test in tests.items()]
         found.keep(~np.all(marked, axis=0), reason)

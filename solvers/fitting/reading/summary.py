@@ -50,13 +50,12 @@ def _arrivals(reader: Reader, values: Values) -> str:
 def described(reader: Reader, rows: Selection, values: Values, tick: float | None) -> Columns:
     table, plan, program = reader.table, reader.plan, reader.convention.name
     kind = f"{program} ({format_of(table)})" if program else format_of(table)
-    left_out = ", ".join(f"{count:,} that {why}" for why, count in rows.left_out.items())
     sentences = [
         f"Read {rows.rows:,} rows as {kind}.",
         _arrivals(reader, values),
         _durations(reader, values.unit),
         f"Times were spread within their ticks of {tick:g} s." if tick else "",
-        f"Left out: {left_out}." if left_out else "",
+        f"Left out: {rows.reasons}." if rows.left_out else "",
         reader.convention.note,
     ]
     return Columns(

@@ -27,11 +27,13 @@ def make_room(characters: int, lines: int = 0) -> None:
 
 
 def decode(data: bytes) -> str:
-    """The text, with every line ended by a newline alone."""
+    """The text, with every line ended by a newline alone, and without a code fence."""
     make_room(len(data), max(data.count(b"\n"), data.count(b"\r") if b"\r" in data else 0))
     text = _characters(data).replace("\ufeff", "")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```"):
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if (place := text.find("\0")) >= 0:
         line = text.count("\n", 0, place) + 1
         raise refuse(f"Line {line} holds a zero byte, so it is not text. Save the log as CSV.")

@@ -42,7 +42,8 @@ class Reader:
                 if count == rows.rows
                 else f"{count} of {rows.rows:,} are left"
             )
-            raise refuse(f"A fit needs at least {FEWEST_JOBS} rows, and {has}.")
+            why = f" Left out: {rows.reasons}." * bool(rows.left_out)
+            raise refuse(f"A fit needs at least {FEWEST_JOBS} rows, and {has}.{why}")
         cells = joined([rows.cells[k] for k in self.plan.time])
         times = self._times(cells, self.plan.time, rows, self.options, "time_column")
         if times.unit is None and not times.dated:

@@ -10,10 +10,11 @@ import numpy as np
 from solvers.fitting.reading.cells import refuse
 from solvers.fitting.reading.dates import is_day, without_midnight
 from solvers.fitting.reading.intervals import is_label, span_of
+from solvers.fitting.reading.layout import has_units, with_units
 from solvers.fitting.reading.names import key
 from solvers.fitting.reading.numbers import is_number
 from solvers.fitting.reading.table import Picked, Row, Table
-from solvers.specs.logs import UNITS, quoted
+from solvers.specs.logs import quoted
 
 _MOST_CELLS = 500_000
 _TOP = 60
@@ -101,16 +102,11 @@ def _header(grid: list[Row], first: int) -> tuple[list[str], int]:
         damaged = first and _labels(grid[first - 1].cells[:1])
         return [], first - 1 if damaged else first
     place = rows[-1]
-    if place - 1 in rows and _has_units(grid[place]):
+    if place - 1 in rows and has_units(grid[place]):
         place -= 1
-    if not _has_units(grid[place + 1]) or place + 1 == first:
+    if not has_units(grid[place + 1]) or place + 1 == first:
         return grid[place].cells, place + 1
-    pairs = zip_longest(grid[place].cells, grid[place + 1].cells, fillvalue="")
-    return [" ".join(pair).strip() for pair in pairs], place + 2
-
-
-def _has_units(row: Row) -> bool:
-    return any(text.strip("()[]").lower() in UNITS.keys() - {"hour", "day"} for text in row.cells)
+    return with_units(grid[place], grid[place + 1]), place + 2
 
 
 def laid_out(table: Table) -> Table:
