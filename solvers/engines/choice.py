@@ -49,6 +49,7 @@ ENGINES: list[type[Engine]] = [
 
 _QUICK = 2e10
 """Up to so many counted operations an exact engine is taken, though an approximation would do."""
+_USUAL_TOLERANCE = 0.05
 
 
 def _offers(model: Model, query: Query) -> Iterator[Engine]:
@@ -90,11 +91,21 @@ class Choice:
             any_found = True
             if approximate and engine.exact and engine.operations() > _QUICK:
                 slow.append(engine)
-            else:
-                yield engine
+                continue
+            if not engine.exact and (worthwhile := [*filter(self._beats_simulation, slow)]):
+                strict = _offers(self.model, replace(self.query, strict=True))
+                yield from (offer for offer in strict if offer.name == StandIn.name)
+                yield from worthwhile
+                slow = [other for other in slow if not self._beats_simulation(other)]
+            yield engine
         yield from slow
         if not any_found:
             raise self._with_advice(refusals[0]) if refusals else self._uncovered()
+
+    def _beats_simulation(self, engine: Engine) -> bool:
+        """A simulation's work grows as the inverse square of the tolerance."""
+        fineness = (self.query.tolerance or 0.0) / _USUAL_TOLERANCE
+        return engine.operations() * fineness**2 <= _QUICK
 
     def _uncovered(self) -> Exception:
         if (named := self.query.choices.method) != "auto":
@@ -103,7 +114,7 @@ class Choice:
 
     def _with_advice(self, refusal: TooLarge | NotConverged) -> TooLarge | NotConverged:
         """Suggest `tolerance` if an engine would answer with it."""
-        offers = _offers(self.model, replace(self.query, tolerance=0.05))
+        offers = _offers(self.model, replace(self.query, tolerance=_USUAL_TOLERANCE))
         if self.query.tolerance is not None or all(engine.exact for engine in offers):
             return refusal
         advice = "Or set `tolerance` in the analysis, such as 0.05, for an answer with margins."

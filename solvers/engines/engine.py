@@ -19,6 +19,8 @@ class Query:
     tolerance: float | None = None
     """The relative error that is accepted. None asks for an exact answer or a refusal."""
     seed: int = 0
+    strict: bool = False
+    """An exact engine comes next, so a stand-in that misses the tolerance is to fail."""
 
 
 class Engine(ABC):

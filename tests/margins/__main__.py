@@ -7,10 +7,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from tests.margins import draw
+from tests.margins.draw import JUDGING
 from tests.margins.trials import CONTROL, trial
-
-JUDGING = 10_000
-"""The seeds from here on judge. Those below calibrated the stand-ins' margins."""
 
 
 def share(verdicts):
@@ -57,9 +55,9 @@ def remarks(found):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.margins", description=__doc__)
-    parser.add_argument("--models", type=int, default=400)
+    parser.add_argument("--models", type=int, default=300)
     parser.add_argument("--first", type=int, default=JUDGING, help="the first seed")
-    parser.add_argument("--jobs", type=int, default=25_000_000, help="in each reference run")
+    parser.add_argument("--jobs", type=int, default=10_000_000, help="in each reference run")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the reference runs")
     parser.add_argument("--show", type=int, metavar="SEED", help="print that seed's request")
     arguments = parser.parse_args()

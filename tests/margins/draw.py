@@ -2,6 +2,8 @@
 
 import numpy as np
 
+JUDGING = 20_000
+"""The seeds from here on judge. Those below calibrated the stand-ins' margins."""
 FAMILIES = ("lognormal", "gamma", "weibull")
 SERVICES = (*FAMILIES, "lognormal", "deterministic", "uniform", "empirical", "erlang", "moments")
 
@@ -17,9 +19,8 @@ def law(random, mean, kinds, most_scv=10.0):
     if kind in FAMILIES:
         return {"kind": kind, "mean": mean, "scv": scv}, scv
     if kind == "moments":
-        return {"kind": kind, "mean": mean, "scv": max(scv, 1 / scv) ** 0.6}, max(
-            scv, 1 / scv
-        ) ** 0.6
+        scv = max(scv, 1 / scv) ** 0.6
+        return {"kind": kind, "mean": mean, "scv": scv}, scv
     if kind == "erlang":
         phases = round(between(random, 2, 30))
         return {"kind": kind, "mean": mean, "phases": phases}, 1 / phases

@@ -1,14 +1,14 @@
 """The engine: it refines a stand-in until its margins hold the tolerance."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 from typing import Self
 
 import numpy as np
 
 from solvers.chains.solution import Report
-from solvers.context import attempt, warn
+from solvers.context import attempt, running, warn
 from solvers.engines.engine import Engine, Query
 from solvers.engines.simulation import Simulation
 from solvers.engines.standins import margins
@@ -30,10 +30,27 @@ from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.simulation.estimates import Figure
 from solvers.simulation.facility import facility_of
-from solvers.simulation.stopping import judged
+from solvers.simulation.source import Source as Draws
+from solvers.simulation.stopping import budget, judged
 
 _MOST_REFINEMENTS = 6
 _MOST_SERVERS = 10**6
+_LONG_ROOM = 2000
+_PILOT_TOLERANCE = 0.05
+_CLOSE = 0.01
+"""A stand-in this accurate gives way only to a simulation that will hold the tolerance."""
+
+
+def _seldom_full(queue: QueueModel) -> bool:
+    """A guess that the room is as good as unlimited. The solution checks it."""
+    room, load = (queue.capacity or 0) - queue.servers, queue.load()
+    spread = 1.0 + queue.service.scv
+    if room * (1.0 - load) > 8.0 * spread:
+        return True
+    if not queue.patience:
+        return False
+    staying = queue.arrivals.rate * queue.patience.mean
+    return room > min(2.0 * max(load - 1.0, 0.0), 1.0) * staying + 5.0 * sqrt(spread * staying)
 
 
 def _worst(figures: list[Figure], listing: Listing) -> Figure:
@@ -107,14 +124,20 @@ class StandIn(Engine):
     queue: QueueModel
     source: Source
     query: Query
+    solved: QueueModel
+    """The queue, without its capacity if that is never reached."""
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
         if not isinstance(model, QueueModel) or model.arrivals.discrete or model.replicas > 1:
             return None
-        if (model.capacity and (model.blocks or model.patience)) or model.servers > _MOST_SERVERS:
+        solved, plain = model, not (model.blocks or model.patience)
+        if model.capacity and not (plain and model.capacity - model.servers < _LONG_ROOM):
+            solved = replace(model, capacity=None, blocks=False) if _seldom_full(model) else model
+        if (solved.capacity and not plain) or model.servers > _MOST_SERVERS:
             return None
-        engine = cls(model, source, query) if (source := Source.of(model.arrivals)) else None
+        source = Source.of(model.arrivals)
+        engine = cls(model, source, query, solved) if source else None
         return (
             engine if engine and engine._size < 1000 and engine._work <= MOST_OPERATIONS else None
         )
@@ -128,29 +151,48 @@ class StandIn(Engine):
     @property
     def _work(self) -> float:
         servers = self.queue.servers
-        levels = min(servers, 10.0 * sqrt(servers)) + (self.queue.capacity or servers) - servers
+        levels = min(servers, 10.0 * sqrt(servers)) + (self.solved.capacity or servers) - servers
         return operations(self._size, levels, bool(self.queue.patience))
 
     def extent(self) -> Extent:
-        levels, finite = (self.queue.capacity or self.queue.servers) + 1, bool(self.queue.capacity)
+        levels, finite = (self.solved.capacity or self.queue.servers) + 1, bool(self.queue.capacity)
         return Extent(self._size, levels, finite, 0.05 + 2e-10 * self._work)
 
     def approximation(self) -> tuple[QueueAnswer, Figure]:
         """The best stand-in's answer, and the wanted figure with the widest margin."""
-        search = _Search(Family(self.queue, self.source), self.query.listing)
+        search = _Search(Family(self.solved, self.source), self.query.listing)
         best = search.best(self.query.tolerance or 0.0)
-        return best.answer, best.worst
+        if self.solved.capacity or not self.queue.capacity:
+            return best.answer, best.worst
+        try:
+            return margins.never_full(best.answer, self.queue.capacity), best.worst
+        except NotConverged:
+            if self.queue.patience or self.queue.blocks:
+                raise
+        return replace(self, solved=self.queue).approximation()
 
-    def _simulated(self, ours: Figure) -> QueueAnswer:
-        """The simulator's answer, unless its widest margin is wider than `ours`."""
-        answer = Simulation(facility_of(self.queue), self.query).solve()
-        listing = self.query.listing
+    def _simulation(self, tolerance: float) -> tuple[QueueAnswer, float]:
+        """With the widest of its margins, as a relative error."""
+        query, listing = replace(self.query, tolerance=tolerance), self.query.listing
+        answer = Simulation(facility_of(self.queue), query).solve()
         stated, values = answer.measures.margins or {}, margins.readings(answer.measures, listing)
         figures = [
             Figure(pointer, value, stated.get(pointer, 0.0), margins.floor_of(pointer, self.queue))
             for pointer, value in values.items()
         ]
-        if _worst(figures, listing).error > ours.error:
+        return answer, _worst(figures, listing).error
+
+    def _simulated(self, tolerance: float, ours: float) -> QueueAnswer:
+        """The simulator's answer, if it is the better. A short run foretells a long one."""
+        if ours < _CLOSE:
+            with running():
+                pilot, error = self._simulation(_PILOT_TOLERANCE)
+            facility = facility_of(self.queue)
+            share = pilot.report.iterations / budget(Draws(facility), tolerance, facility.plain)
+            if error * sqrt(share) > tolerance:
+                raise NotConverged("A simulation would miss the tolerance too.")
+        answer, error = self._simulation(tolerance)
+        if error > ours:
             raise NotConverged("The simulation is the less accurate.")
         return answer
 
@@ -158,8 +200,10 @@ class StandIn(Engine):
         (answer, worst), tolerance = self.approximation(), self.query.tolerance or 0.0
         if worst.error <= tolerance:
             return answer
+        if self.query.strict:
+            raise NotConverged("No stand-in holds the tolerance.")
         with suppress(NotConverged, TooLarge), attempt():
-            return self._simulated(worst)
+            return self._simulated(tolerance, worst.error)
         warn(
             f"A tolerance of {tolerance:g} is out of reach of a stand-in and of a simulation: "
             f"`{worst.pointer}` is {worst.value:.3g} ± {worst.margin:.2g}. See "

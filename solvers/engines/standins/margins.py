@@ -8,9 +8,11 @@ from dataclasses import replace
 from math import log10
 
 from solvers.chains.counts import mean_and_std
+from solvers.errors import NotConverged
 from solvers.processes.delays import DelayLaw
 from solvers.queues.queue import QueueModel
 from solvers.results import views
+from solvers.results.answers import QueueAnswer
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.simulation.estimates import FLOOR, Figure
@@ -24,6 +26,7 @@ _RARE = 1e-6
 
 Readings = Mapping[str, float]
 _CHANCES = ("wait_probability", "loss_probability", "abandon_probability")
+_FLOWS = ("throughput", "utilization")
 _LITTLE = {"in_line": "wait", "in_system": "response"}
 
 
@@ -34,9 +37,7 @@ def _delays(measures: Measures, listing: Listing) -> Iterator[tuple[str, DelayLa
 
 def readings(measures: Measures, listing: Listing) -> dict[str, float]:
     """The measures that get a margin, by their pointers, at least as far as they are wanted."""
-    found = {
-        f"/{name}": getattr(measures, name) for name in (*_CHANCES, "throughput", "utilization")
-    }
+    found = {f"/{name}": getattr(measures, name) for name in (*_CHANCES, *_FLOWS)}
     timed = views.queue_fields(measures, replace(listing, only=["/service_level"]))
     for k, level in enumerate(timed["service_level"] or ()):
         found[f"/service_level/{k}"] = level
@@ -107,3 +108,14 @@ def figures(
         margin = accepted * mean.margin + queue.arrivals.rate * mean.value * lost.margin
         found[count] = Figure(f"/{count}/mean", accepted * mean.value, margin, FLOOR)
     return list(found.values())
+
+
+def never_full(answer: QueueAnswer, capacity: int) -> QueueAnswer:
+    """An answer for unlimited room as one for `capacity`, if that is all but never reached."""
+    measures = answer.measures
+    counts = measures.in_system, measures.at_arrival or measures.in_system
+    if max(count.head[capacity - 1 :].sum() for count in counts) > 0.02 * _RARE:
+        raise NotConverged("The room fills too often to be taken as unlimited.")
+    stated = {**(measures.margins or {}), "/loss_probability": _RARE}
+    stated |= {f"/{n}": stated[f"/{n}"] + _RARE * getattr(measures, n) for n in _FLOWS}
+    return QueueAnswer(answer.report, measures.changed(margins=stated))

@@ -28,9 +28,9 @@ def mesh_for(
     spread: float,
     cells: float,
 ) -> Mesh:
-    """Edges that share out the change in the patience's survival S and in the wait's density.
+    """Edges that share out the change in the patience's survival S and in the wait's law.
 
-    With exponential service that density is exp(λ·∫S − c·v). More variable laws stretch it, by
+    With exponential service its density is exp(λ·∫S − c·v). More variable laws stretch it, by
     about `spread`. The first cells are as short as the quickest phase. `cells` sets their number.
     """
     first, last = 0.3 / max(abs(stream.hidden).max(), servers), 100.0 * spread / servers
@@ -45,8 +45,10 @@ def mesh_for(
             break
         last *= 4.0
     near = np.minimum(depth, 25.0 * spread)
+    beyond = np.cumsum((np.exp(-near[1:] / spread) * np.diff(times))[::-1])[::-1]
     changes = (
         abs(np.diff(np.arcsinh(np.sqrt(near))))
+        - np.diff(np.sqrt(beyond / beyond[0]), append=0.0)
         + 0.1 * abs(np.diff(np.arcsinh(np.sqrt(depth))))
         + np.append(0.0, -np.diff(np.minimum(staying, 1.0)))
         * (near[1:] < 25.0 * spread)
