@@ -103,9 +103,10 @@ class Choice:
             raise self._with_advice(refusals[0]) if refusals else self._uncovered()
 
     def _beats_simulation(self, engine: Engine) -> bool:
-        """A simulation's work grows as the inverse square of the tolerance."""
+        """In steady state, a simulation's work grows as the inverse square of the tolerance."""
+        steady = isinstance(self.model, QueueModel | MulticlassModel)
         fineness = (self.query.tolerance or 0.0) / _USUAL_TOLERANCE
-        return engine.operations() * fineness**2 <= _QUICK
+        return steady and engine.operations() * fineness**2 <= _QUICK
 
     def _uncovered(self) -> Exception:
         if (named := self.query.choices.method) != "auto":

@@ -74,15 +74,22 @@ def test_thousands_of_exponential_servers_give_erlang_c():
     assert result["wait"]["percentiles"]["99"] == pytest.approx(np.log(100 * waiting) / 60, 1e-4)
 
 
-@pytest.mark.parametrize(("scv", "servers"), [(0.1, 8), (0.2, 20), (0.4, 300), (2, 2000)])
+@pytest.mark.parametrize(("scv", "servers"), [(0.1, 8), (0.2, 20), (0.4, 300), (0.4, 2000)])
 def test_a_tolerance_turns_a_chain_too_large_into_an_answer(scv, servers):
-    """Less variable service waits less than Erlang C says, but no less than half as long."""
+    """Less variable service waits less than Erlang C says, but longer than one server's rule gives."""
     offered = servers - servers**0.5
     result = solve(asked(queue(poisson(offered), moments(scv), servers=servers)))
     ratio = result.wait.mean * (servers - offered) / erlang_c(servers, offered)
-    assert min(1, (1 + scv) / 2) < ratio < max(1, (1 + scv) / 2)
+    assert (1 + scv) / 2 < ratio < 1
     assert (result.diagnostics.method, result.diagnostics.exact) == ("stand_in", False)
     assert result.diagnostics.margins["/wait/mean"] < 0.05 * result.wait.mean
+
+
+@pytest.mark.slow
+def test_margins_hold_the_exact_answer_on_2000_servers():
+    request = asked(queue(poisson(1955), moments(2), servers=2000))
+    exact = solve(ask(request["model"], times=[0.1], percentiles=[90, 99])).model_dump()
+    assert {verdict.holds for verdict in beside_exact(request, exact)} == {True}
 
 
 def test_without_a_tolerance_the_refusal_suggests_one():
