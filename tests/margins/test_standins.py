@@ -76,7 +76,7 @@ def test_thousands_of_exponential_servers_give_erlang_c():
 
 @pytest.mark.parametrize(("scv", "servers"), [(0.1, 8), (0.2, 20), (0.4, 300), (0.4, 2000)])
 def test_a_tolerance_turns_a_chain_too_large_into_an_answer(scv, servers):
-    """Less variable service waits less than Erlang C says, but longer than one server's rule gives."""
+    """Steadier service waits less than Erlang C says, but more than one server's rule gives."""
     offered = servers - servers**0.5
     result = solve(asked(queue(poisson(offered), moments(scv), servers=servers)))
     ratio = result.wait.mean * (servers - offered) / erlang_c(servers, offered)

@@ -63,7 +63,7 @@ def pick(result, pointer):
 
 def verdicts(engine, result, truths):
     """A measure that both sides find to be zero is left out. One without a margin has none."""
-    margins = result["diagnostics"]["margins"] or {}
+    margins = result["diagnostics"].get("margins") or {}
     for pointer, (truth, low, high) in truths.items():
         if (value := pick(result, pointer)) or truth:
             noise = high - truth if value > truth else truth - low
