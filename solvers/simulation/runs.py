@@ -20,13 +20,23 @@ class _Controls:
         self._known = np.array([[law.mean, law.variance + law.mean * law.mean] for law in laws])
         work, bursts = rates @ self._known[:, 0], sum(part.variance for part in source.parts)
         self._spread = 2.0 * sqrt((bursts * rates.sum() / work + work) / source.facility.replicas)
-        self._waited, self._backlog = 0, 0.0
+        self._waited, self._backlog, self._stored = 0, 0.0, np.zeros(4)
+
+    def _store(self, backlog: float, usual: float, sums: Array) -> None:
+        """Luck that is still in the backlog shows in the next batch: ∫φ up to there measures it."""
+        line, ends, powers = max(backlog, 0.0), np.array([2.0, 4.0]) * usual, np.array([4.0, 5.0])
+        low = np.minimum(line, ends)
+        stored = np.r_[line, line * line, low * (low / ends) ** (powers - 1) / powers + line - low]
+        sums[-4:] += stored - self._stored
+        self._stored = stored
 
     def add(self, block: Jobs, backlog: Array, sums: Array) -> None:
         from solvers.simulation.kernels.tallies import tally_controls
 
         usual = self._backlog / self._waited if self._waited else np.inf
         tally_controls(block, backlog, self._spread, usual, self._known, sums)
+        if len(backlog):
+            self._store(float(backlog[-1]), usual, sums)
         some = backlog[::16]
         self._waited += int(np.count_nonzero(some > 0))
         self._backlog += float(np.maximum(some, 0.0).sum())

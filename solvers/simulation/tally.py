@@ -11,6 +11,8 @@ from solvers.linalg.matrices import Array
 from solvers.simulation.kernels.layout import LOST, STARTED, Exits
 
 DELAYS = STARTED + 1
+CONTROLS = 14
+"""Ten of `tally_controls`, and four for where the backlog ends."""
 NEAR = 1e-9
 """Times that differ by this share are the same but for rounding."""
 _OCTAVES = 36
@@ -95,8 +97,6 @@ class Tally:
     """The batch that is being filled, and the least and the most that each cell has ever held."""
 
     def __init__(self, grid: Grid, groups: int, starts: bool) -> None:
-        from solvers.simulation.kernels.tallies import CONTROLS
-
         shape = (groups, DELAYS, len(grid.edges))
         reserve(16.0 * np.prod(shape), "The simulation", "Use fewer intervals or `times`.")
         self.grid, self.groups, self.starts, self.jobs = grid, groups, starts, 0

@@ -3,6 +3,7 @@
 `python -m tests.simulation.campaign FIRST COUNT TOLERANCE` prints how often the margins held.
 """
 
+import re
 import sys
 from collections import Counter
 
@@ -11,6 +12,7 @@ import numpy as np
 import solvers
 
 SHAPES = ("chain", "one server", "constant", "no room", "patience", "replicas", "slotted")
+SHAPES += ("many servers", "correlated", "classes", "day")
 
 
 def _pick(random, *options):
@@ -95,6 +97,45 @@ def _slotted(random, load):
     return {"arrivals": stream, "service": {"kind": "geometric", "mean": slots}} | room
 
 
+def _correlated(random, load, mean):
+    quick, slow = 1.6 / mean, 0.4 / mean
+    turn = _pick(random, 0.03, 0.5) / mean
+    d0, d1 = [[-quick - turn, turn], [turn, -slow - turn]], [[quick, 0], [0, slow]]
+    room = _pick(random, {}, {"capacity": 3}, {"capacity": 2, "when_full": "block"})
+    service = {"kind": "map", "d0": d0, "d1": d1}
+    return {"arrivals": arrivals(random, load / mean, False), "service": service} | room
+
+
+def _classes(random, load, mean):
+    classes = [
+        {
+            "name": name,
+            "arrivals": arrivals(random, share * load / own, False),
+            "service": phase_type_law(random, own),
+        }
+        for name, share, own in (("gold", 0.4, 0.5 * mean), ("rest", 0.6, mean))
+    ]
+    discipline = _pick(random, "fcfs", "priority", "preemptive")
+    return {"kind": "multiclass_queue", "classes": classes, "discipline": discipline}
+
+
+def _day(random, load, mean):
+    servers = _pick(random, 2, 8, 30)
+    patience = {"patience": {"kind": "exponential", "mean": 2 * mean}}
+    model = {
+        "arrivals": arrivals(random, load * servers / mean),
+        "service": {"kind": "exponential", "mean": mean},
+        "servers": servers,
+    } | _pick(random, {}, patience, {"capacity": servers + 5})
+    analysis = {
+        "kind": "schedule",
+        "interval": mean * _pick(random, 3, 10),
+        "vary": [{"path": "/servers", "values": [servers, servers // 2, servers + 2]}],
+        "start": _pick(random, "empty", "steady", *["periodic"] * (len(model) > 3)),
+    }
+    return model, analysis
+
+
 def _queue(random, shape, load, mean):
     servers = _pick(random, 1, 3, 10, 40, 200)
     poisson = {"kind": "poisson", "rate": load * servers / mean}
@@ -116,15 +157,26 @@ def _queue(random, shape, load, mean):
         copies = {"replicas": 3, "routing": _pick(random, "random", "round_robin")}
         stream = arrivals(random, 6 * load / mean)
         return {"arrivals": stream, "service": exponential, "servers": 2} | copies
-    return _slotted(random, load) if shape == "slotted" else _chain(random, load, mean)
+    if shape == "many servers":
+        servers = _pick(random, 100, 500, 3000)
+        stream = arrivals(random, (servers - 3 * (1.05 - load) * servers**0.5) / mean, False)
+        return {"arrivals": stream, "service": exponential, "servers": servers}
+    if shape == "slotted":
+        return _slotted(random, load)
+    return {"correlated": _correlated, "classes": _classes, "chain": _chain}[shape](
+        random, load, mean
+    )
 
 
 def request(seed, loads=(0.3, 0.5, 0.7, 0.8, 0.9, 0.95)):
     random = np.random.default_rng(seed)
     shape, mean = SHAPES[seed % len(SHAPES)], _pick(random, 0.04, 1.0, 240.0)
-    model = {"kind": "queue", **_queue(random, shape, _pick(random, *loads), mean)}
+    load, steady = _pick(random, *loads), {"kind": "stationary"}
+    model, analysis = (
+        _day(random, load, mean) if shape == "day" else (_queue(random, shape, load, mean), steady)
+    )
     times = [0, 3] if shape == "slotted" else [0.1 * mean, 1.7 * mean]
-    return {"model": model, "analysis": {"kind": "stationary", "times": times}}
+    return {"model": {"kind": "queue"} | model, "analysis": analysis | {"times": times}}
 
 
 def at(result, pointer):
@@ -156,8 +208,9 @@ def coverage(seeds, tolerance, log=lambda *_: None):
         warned += any("simulat" in warning for warning in diagnostics["warnings"])
         for pointer, error in errors.items():
             if margins[pointer] or error > 1:  # What is known exactly would flatter the count.
-                stated[pointer] += 1
-                held[pointer] += error <= 1
+                measure = re.sub(r"^/(classes/\w+|intervals/\d+|overall)", "", pointer)
+                stated[measure] += 1
+                held[measure] += error <= 1
         log(seed, diagnostics, errors)
     return stated, held, warned
 
