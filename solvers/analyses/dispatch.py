@@ -71,6 +71,10 @@ def solve_to_arrays(
     return answered(lambda: _AsArrays(question(read_request(request))), limits, progress)
 
 
+def _seconds(request: Request, extent: Extent) -> float:
+    return extent.seconds + 1.0 * (innermost(request.analysis).method in _SLOW_NEAR_LOAD_ONE)
+
+
 def expected_seconds(request: Request, limits: Limits) -> float:
     """Check the input and the limits, and guess the running time. Nothing large is built.
 
@@ -79,8 +83,7 @@ def expected_seconds(request: Request, limits: Limits) -> float:
     if _CHEAP_PHASES < implied_phases(request.model) <= limits.phases:
         return _LONG_SECONDS
     with running(limits):
-        seconds = guarded(lambda: question(request).extent().seconds)
-    return seconds + 1.0 * (innermost(request.analysis).method in _SLOW_NEAR_LOAD_ONE)
+        return _seconds(request, guarded(lambda: question(request).extent()))
 
 
 def plan(request: Request, limits: Limits | None = None) -> Plan:
@@ -100,6 +103,7 @@ def plan(request: Request, limits: Limits | None = None) -> Plan:
             method=intent.method,
             engine=intent.engine,
             exact=intent.exact,
+            seconds=float(f"{_seconds(request, extent):.1g}"),
         )
 
     with running(limits):

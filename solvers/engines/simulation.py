@@ -11,7 +11,7 @@ from solvers.queues.station.steady import SteadyStation
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import QueueAnswer
 from solvers.simulation.facility import Facility, JobClass, facility_of
-from solvers.simulation.steady import steady_state
+from solvers.simulation.steady import expected_seconds, steady_state
 
 _USUAL_TOLERANCE = 0.05
 
@@ -45,8 +45,9 @@ class Simulation(Engine):
         return self.query.tolerance or _USUAL_TOLERANCE
 
     def extent(self) -> Extent:
-        """There is no chain. Most runs take a small part of their budget."""
-        seconds = 2.0 * min(max(_USUAL_TOLERANCE / self._tolerance, 1.0) ** 2, 40.0)
+        """There is no chain."""
+        percentiles = any("/percentiles" in p for p in self.query.listing.only or ["/percentiles"])
+        seconds = expected_seconds(self.facility, self._tolerance, percentiles)
         return Extent(1, 1, self.facility.capacity is not None, seconds)
 
     def solve(self) -> QueueAnswer:

@@ -16,8 +16,7 @@ class _Controls:
     """The scales of `tally_controls`. The usual backlog is learnt from earlier blocks alone."""
 
     def __init__(self, source: Source) -> None:
-        laws, rates = [job.service for job in source.facility.classes], source.rates
-        self._known = np.array([[law.mean, law.variance + law.mean * law.mean] for law in laws])
+        self._known, rates = source.moments, source.rates
         work, bursts = rates @ self._known[:, 0], sum(part.variance for part in source.parts)
         self._spread = 2.0 * sqrt((bursts * rates.sum() / work + work) / source.facility.replicas)
         self._waited, self._backlog, self._stored = 0, 0.0, np.zeros(4)
@@ -54,7 +53,7 @@ class Run:
             _Controls(source) if controlled else None,
         )
         self._rest: Jobs | None = None
-        self._services, self._unused = source.services(seed), np.zeros(0)
+        self._services, self._unused = source.services(seed), np.zeros((2, 0))
 
     def reseed(self, seed: Sequence[int], block: int = BLOCK) -> None:
         """Go on with other random numbers, from a random instant of the streams."""
@@ -62,21 +61,21 @@ class Run:
         if isinstance(self._machine, GeneralMachine):
             self._machine.renew(generator(seed, CHOICES))
 
-    def _serve(self, block: Jobs, cycles: int) -> tuple[Exits, Array]:
+    def _serve(self, block: Jobs, cycles: int) -> tuple[Exits, Array, Jobs]:
+        """What the machine gives, and the block as the control variates see it."""
         if not self._source.completions:
-            return self._machine.run(block, cycles)
-        while len(self._unused) < len(block.gap):
-            self._unused = np.append(self._unused, next(self._services))
-        block = block._replace(service=self._unused[: len(block.gap)])
-        exits, backlog = self._machine.run(block, cycles)
-        self._unused = self._unused[len(backlog) - np.count_nonzero(exits.fate == LOST) :]
-        return exits, backlog
+            return *self._machine.run(block, cycles), block
+        while self._unused.shape[1] < len(block.gap):
+            self._unused = np.hstack([self._unused, next(self._services)])
+        service, work = self._unused[:, : len(block.gap)]
+        exits, backlog = self._machine.run(block._replace(service=service), cycles)
+        self._unused = self._unused[:, len(backlog) - np.count_nonzero(exits.fate == LOST) :]
+        return exits, backlog, block._replace(service=work)
 
     def _step(self, jobs: int, cycles: int) -> None:
         if self._rest is None or not len(self._rest.gap):
             self._rest = next(self._blocks)
-        block = self._rest.between(0, jobs)
-        exits, backlog = self._serve(block, cycles)
+        exits, backlog, block = self._serve(self._rest.between(0, jobs), cycles)
         self.tally.add(exits)
         if self._controls:
             self._controls.add(block, backlog, self.tally.controls)

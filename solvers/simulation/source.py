@@ -107,7 +107,16 @@ class Source:
 
     @cached_property
     def _services(self) -> list[Sampler | None]:
-        return [sampler(job.service) for job in self.facility.classes]
+        return [None if self.completions else sampler(job.service) for job in self.facility.classes]
+
+    @cached_property
+    def moments(self) -> Array:
+        """By class, the first two of the work that control variates take a job to bring."""
+        laws, given = [job.service for job in self.facility.classes], self.completions
+        variances = [given.variance * law.mean if given else law.variance for law in laws]
+        return np.array(
+            [[x.mean, v + x.mean * x.mean] for x, v in zip(laws, variances, strict=True)]
+        )
 
     @cached_property
     def _patiences(self) -> list[Sampler | None]:
@@ -123,14 +132,14 @@ class Source:
             for rate, law in zip(self.rates, samplers, strict=True)
             if law
         )
-        return float((gaps + laws) / self.rates.sum()) + 0.4 * (len(self.parts) > 1)
+        given = self.completions.cost + 0.3 if self.completions else 0.0
+        return float((gaps + laws) / self.rates.sum()) + given + 0.4 * (len(self.parts) > 1)
 
     def services(self, seed: Sequence[int]) -> Iterator[Array]:
-        """Those of `completions`, which replace the services in `blocks`."""
-        steps = (
-            self.completions.steps(generator(seed, COMPLETIONS), BLOCK) if self.completions else ()
-        )
-        return (step.gap for step in steps)
+        """Those of `completions`, for `blocks`; and in a second row, with the work they foretell."""
+        if part := self.completions:
+            for step in part.steps(generator(seed, COMPLETIONS), BLOCK):
+                yield np.array([step.gap, part.works[0] - step.surprise])
 
     def _steps(self, seed: Sequence[int], count: int) -> Iterator[Steps]:
         shares = [part.rates.sum() / self.rates.sum() for part in self.parts]

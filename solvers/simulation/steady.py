@@ -22,9 +22,18 @@ from solvers.simulation.kernels.layout import AT_ARRIVAL, IN_LINE, IN_SYSTEM, SE
 from solvers.simulation.machines import UNLIMITED, GeneralMachine, Machine, PlainMachine
 from solvers.simulation.margins import Regression, uncontrolled
 from solvers.simulation.runs import Run
-from solvers.simulation.scales import scales
+from solvers.simulation.scales import Scales, scales
 from solvers.simulation.source import BLOCK, CHOICES, Source, generator
-from solvers.simulation.stopping import Plan, budget, collect, conclude, judged, tally_for, tie_of
+from solvers.simulation.stopping import (
+    Plan,
+    budget,
+    collect,
+    conclude,
+    job_cost,
+    judged,
+    tally_for,
+    tie_of,
+)
 from solvers.simulation.tally import Batch
 
 _FIRST_BATCHES = 64
@@ -46,6 +55,25 @@ def _machine(facility: Facility, seed: int) -> Machine:
     interval = (np.inf, 1.0, 1.0, facility.servers, facility.capacity or UNLIMITED, 0)
     intervals, random = np.array([interval], layout.INTERVAL), generator([seed], CHOICES)
     return GeneralMachine(facility, intervals, len(facility.classes), tie_of(facility), random)
+
+
+def _plan(source: Source, found: Scales, tolerance: float) -> tuple[int, Plan]:
+    """The jobs of the warm-up, and the batches after it."""
+    rate, most = source.rates.sum(), budget(source, tolerance, source.facility.plain)
+    warm_up = ceil(min(rate * found.warm_up + 1.0, most / 4))
+    size = max(rate * max(4.0 * found.relaxation, found.cycle), _LEAST_BATCH)
+    size = min(2 ** ceil(np.log2(min(size, most))), ceil((most - warm_up) / _FIRST_BATCHES))
+    return warm_up, Plan(size, _FIRST_BATCHES, most - warm_up)
+
+
+def expected_seconds(facility: Facility, tolerance: float, percentiles: bool = True) -> float:
+    """A typical time, by constants fitted to runs. It draws nothing and imports no kernel."""
+    source = Source(facility)
+    found = scales(source, facility.servers)
+    warm_up, plan = _plan(source, found, tolerance)
+    jobs = (1.5e6 + 7e3 * source.rates.sum() * found.relaxation) * (0.05 / tolerance) ** 2
+    jobs = min(max(jobs if percentiles else jobs / 4, plan.size * plan.batches), plan.most)
+    return float(0.04 + 1.2e-7 * job_cost(source, facility.plain) * (warm_up + jobs))
 
 
 class _Study:
@@ -177,14 +205,8 @@ class _Study:
         return 0.0
 
     def outcome(self) -> SteadyOutcome:
-        most = budget(self._source, self._tolerance, self._facility.plain)
-        warm_up = ceil(min(self._rate * self._scales.warm_up + 1.0, most / 4))
-        size = max(
-            self._rate * max(4.0 * self._scales.relaxation, self._scales.cycle), _LEAST_BATCH
-        )
-        size = min(2 ** ceil(np.log2(min(size, most))), ceil((most - warm_up) / _FIRST_BATCHES))
+        warm_up, plan = _plan(self._source, self._scales, self._tolerance)
         self._run.batch(jobs=warm_up)
-        plan = Plan(size, _FIRST_BATCHES, most - warm_up)
         batches = collect(plan, self._batch, self._excess)[1:]  # So the warm-up grows with the run.
         fit, typical = self._fit(batches)
         doubt = self._doubt(sum(batch.jobs for batch in batches), typical)

@@ -23,8 +23,8 @@ _BUDGET = 80e6
 _MOST_ATOMS = 1000
 
 
-def budget(source: Source, tolerance: float, plain: bool) -> float:
-    """The most jobs to simulate."""
+def job_cost(source: Source, plain: bool) -> float:
+    """The work of one job, in those of a plain queue."""
     facility = source.facility
     if source.cost > 1e4:
         raise TooLarge(
@@ -32,8 +32,12 @@ def budget(source: Source, tolerance: float, plain: bool) -> float:
             "Leave out the quickest ones."
         )
     depth = np.log2(facility.servers * facility.replicas + 1.0)
-    cost = source.cost + (0.6 + 0.04 * depth if plain else 1.1 + 0.09 * depth)
-    return float(_BUDGET * np.clip(0.05 / tolerance, 1.0, 10.0) / cost)
+    return float(source.cost + (0.6 + 0.04 * depth if plain else 1.1 + 0.09 * depth))
+
+
+def budget(source: Source, tolerance: float, plain: bool) -> float:
+    """The most jobs to simulate."""
+    return float(_BUDGET * np.clip(0.05 / tolerance, 1.0, 10.0) / job_cost(source, plain))
 
 
 def tie_of(facility: Facility) -> float:

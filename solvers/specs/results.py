@@ -400,3 +400,7 @@ class Plan(Part):
     method: str = about("The method that would run.")
     engine: str = about("The engine that would run it.", default="matrix_analytic")
     exact: bool = about("False if the answer would be an approximation.", default=True)
+    seconds: float | None = about(
+        "A rough running time on one core, without waiting or compiling. It can be off tenfold.",
+        default=None,
+    )

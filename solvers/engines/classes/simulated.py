@@ -12,7 +12,7 @@ from solvers.queues.system import Extent, Model
 from solvers.results.classes import ClassesAnswer, place_of
 from solvers.results.listing import Listing
 from solvers.simulation.facility import Facility, JobClass, Marked
-from solvers.simulation.steady import steady_state
+from solvers.simulation.steady import expected_seconds, steady_state
 
 _USUAL_TOLERANCE = 0.05
 _LOAD_TOLERANCE = 0.01
@@ -36,10 +36,8 @@ class SimulatedClasses(Engine):
         return self.query.tolerance or _USUAL_TOLERANCE
 
     def extent(self) -> Extent:
-        """There is no chain. Most runs take a small part of their budget."""
-        return Extent(
-            1, 1, False, 3.0 * min(max(_USUAL_TOLERANCE / self._tolerance, 1.0) ** 2, 40.0)
-        )
+        """There is no chain."""
+        return Extent(1, 1, False, expected_seconds(self._facility, self._tolerance))
 
     @cached_property
     def _facility(self) -> Facility:
