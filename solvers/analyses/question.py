@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from solvers.chains.chain import Chain
+from solvers.engines.engine import Engine
 from solvers.queues.system import Extent
 from solvers.specs.results import Result
 
@@ -31,6 +32,10 @@ class Question(ABC):
 
     @abstractmethod
     def answer(self) -> Result: ...
+
+    def approximation(self) -> Engine | None:
+        """The engine that would be tried first, if it is not exact. Stability is not checked."""
+        return None
 
     def arrays(self) -> Result:
         """The answer, with any matrices left as numpy or scipy has them."""

@@ -1,12 +1,14 @@
 """The `size` analysis: double upward from the cheap end, then bisect."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from math import ceil, floor, isqrt
 
 from solvers.analyses.options import Only
 from solvers.analyses.targets import (
     distance,
+    in_doubt,
     leavers,
     no_value,
     shortfall,
@@ -14,8 +16,9 @@ from solvers.analyses.targets import (
     warn_of_leavers,
     warn_of_percents,
 )
-from solvers.analyses.varying import Varying, combined
+from solvers.analyses.varying import Reading, Varying, combined
 from solvers.context import report_progress
+from solvers.errors import SojournError
 from solvers.models.arrays import refuse
 from solvers.queues.queue import least_stable
 from solvers.queues.system import Extent
@@ -25,6 +28,10 @@ from solvers.specs.results import SizeResult, Trial
 
 _RELATIVE = 1e-9
 _WINDOW_PROBES = 12
+_ROUGH, _CLEAR = 0.4, 2.0
+"""A simulation to this tolerance settles a value that is so many margins from the targets."""
+_NOISY = 1e-3
+"""A simulated answer is not sought more finely."""
 
 
 class Size(Varying):
@@ -48,20 +55,35 @@ class Size(Varying):
         warn_of_percents(spec.targets)
 
     def extent(self) -> Extent:
-        return self._extent(40)
+        engine = self.approximation()
+        return self._extent(5 if engine and engine.name == "simulation" else 40)
+
+    def _simulates(self, value: float) -> bool:
+        with suppress(SojournError):
+            engine = self.approximation() and self._ask([value], self._measures).approximation()
+            return engine is not None and engine.name == "simulation"
+        return False
+
+    def _trial(self, value: float, reading: Reading) -> Trial:
+        pairs = zip(self._spec.targets, reading.measures or (), strict=False)
+        return Trial(
+            value=value,
+            met=not reading.error and not any(shortfall(*pair) for pair in pairs),
+            measures=reading.measures,
+            margins=reading.margins,
+            error=reading.error,
+        )
+
+    def _reading(self, value: float) -> Reading:
+        if self._simulates(value) and (getattr(self._analysis, "tolerance", 0) or 0) < _ROUGH / 2:
+            rough = self._with_options(method="simulation", tolerance=_ROUGH)._read([value])
+            if not in_doubt(self._spec, self._trial(value, rough), _CLEAR):
+                return rough
+        return self._read([value])
 
     def _try(self, value: float) -> Trial:
         if value not in self._tried:
-            reading = self._read([value])
-            pairs = zip(self._spec.targets, reading.measures or (), strict=False)
-            met = not reading.error and not any(shortfall(*pair) for pair in pairs)
-            self._tried[value] = Trial(
-                value=value,
-                met=met,
-                measures=reading.measures,
-                margins=reading.margins,
-                error=reading.error,
-            )
+            self._tried[value] = self._trial(value, reading := self._reading(value))
             self._remarks = reading.diagnostics.warnings if reading.diagnostics else self._remarks
             report_progress(len(self._tried) / (len(self._tried) + 8))
         return self._tried[value]
@@ -103,8 +125,14 @@ class Size(Varying):
     def _edge(self, hit: float, miss: float) -> float:
         """The last value that meets the targets, going from `hit` toward `miss`."""
         while (middle := self._between(min(hit, miss), max(hit, miss))) is not None:
+            if not self._whole and self._lost_in_noise(hit, miss):
+                break
             hit, miss = (middle, miss) if self._try(middle).met else (hit, middle)
         return hit
+
+    def _lost_in_noise(self, hit: float, miss: float) -> bool:
+        unclear = all(in_doubt(self._spec, self._try(value), 0.5) for value in (hit, miss))
+        return (unclear or abs(hit - miss) < _NOISY * abs(hit)) and self._simulates(hit)
 
     def _window(self, low: float, high: float) -> float | None:
         """A hit between two misses, where targets pull both ways or the upper one is too large."""

@@ -17,7 +17,7 @@ from solvers.chains.fundamental.choice import Choices
 from solvers.chains.steady.stationary import Stationary
 from solvers.context import warn
 from solvers.engines.choice import Choice
-from solvers.engines.engine import Query
+from solvers.engines.engine import Engine, Query
 from solvers.errors import SojournError
 from solvers.linalg.matrices import Array
 from solvers.models.chains import chain
@@ -93,6 +93,9 @@ class SteadyState(Question):
         self._model.require_stable()
         engine = self._choice.first
         return Intent(self._model.load(), engine.method(), engine.name, engine.exact)
+
+    def approximation(self) -> Engine | None:
+        return None if self._choice.first.exact else self._choice.first
 
     def answer(self) -> PointResult:
         self._model.require_stable()

@@ -122,12 +122,12 @@ def no_value(spec: SizeAnalysis, trials: Sequence[Trial], remarks: Sequence[str]
     )
 
 
-def _in_doubt(spec: SizeAnalysis, trial: Trial) -> bool:
-    """Whether the margins would allow the other verdict."""
+def in_doubt(spec: SizeAnalysis, trial: Trial, widths: float = 1.0) -> bool:
+    """Whether so many margins would allow the other verdict."""
     if not trial.measures or not trial.margins:
         return False
     ends = [
-        [shortfall(target, measure + sign * margin) for sign in (-1, 1)]
+        [shortfall(target, measure + step * margin) for step in (-widths, widths)]
         for target, measure, margin in zip(spec.targets, trial.measures, trial.margins, strict=True)
         if measure is not None
     ]
@@ -165,8 +165,8 @@ def warn_of_doubts(spec: SizeAnalysis, tried: Sequence[Trial], value: float, who
                 f"The value next to the answer could not be solved ({beyond.error.code}), and may "
                 "meet the targets too."
             )
-        if whole and _in_doubt(spec, beyond):
+        if whole and in_doubt(spec, beyond):
             warn(f"{beyond.value:g} misses a target by less than the margin, so it may be enough.")
-        if whole and _in_doubt(spec, answer):
+        if whole and in_doubt(spec, answer):
             safer = value + (1 if smallest else -1)
             warn(f"{value:g} meets a target by less than the margin, so it may take {safer:g}.")

@@ -1,6 +1,7 @@
 """What sweeps and sizing share: one model with some fields changed, measured at each setting."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from solvers.analyses.pointers.parameters import Parameter, varied
 from solvers.analyses.question import Intent, Question
 from solvers.analyses.running import answered
 from solvers.context import warn
+from solvers.engines.engine import Engine
 from solvers.errors import SojournError, Unstable
 from solvers.models.arrays import refuse
 from solvers.models.day import FIELDS
@@ -98,13 +100,26 @@ class Varying(Question):
         largest = max((extent for _, extent in self._typical), key=lambda extent: extent.seconds)
         return replace(largest, seconds=solves * (largest.seconds + 1e-3))
 
+    def approximation(self) -> Engine | None:
+        engines = (question.approximation() for question, _ in reversed(self._typical))
+        return next(filter(None, engines), None)
+
     def plan(self) -> Intent:
+        intent, engine = self._first_plan(), self.approximation()
+        return Intent(intent.load, engine.method(), engine.name, exact=False) if engine else intent
+
+    def _first_plan(self) -> Intent:
         for question, _ in self._typical:
             try:
                 return question.plan()
             except Unstable as error:
                 load = error.facts["load"]
         return Intent(load, innermost(self._analysis).method)
+
+    def _with_options(self, **options: object) -> "Varying":
+        other = copy(self)
+        other._analysis = self._analysis.model_copy(update=options)
+        return other
 
     def _solved(self, values: Sequence[float], only: Only) -> Result:
         return answered(lambda: self._ask(values, only))

@@ -33,7 +33,7 @@ A replay (`replay`)::
 
     waits = replay(arrival_instants, durations, servers)
 
-For an engine's `extent`, `steady.expected_seconds` gives a time, and `days.day_jobs` a day's jobs.
+For an engine's `extent`, `steady.expected_seconds` gives a typical time.
 
 Inside, a `Source` draws blocks of jobs, a `Machine` turns them into exits, and a `Tally` bins
 those. A network would feed one machine's exits to the next.

@@ -47,11 +47,6 @@ class DayOutcome:
     days: int
 
 
-def day_jobs(facility: Facility, day: Day) -> float:
-    """The jobs that one day offers."""
-    return float(Source(facility).rates.sum() * (day.paces @ day.lengths))
-
-
 class _Study:
     def __init__(
         self, facility: Facility, day: Day, listings: Sequence[Listing], tolerance: float, seed: int

@@ -112,11 +112,11 @@ class Source:
     @cached_property
     def moments(self) -> Array:
         """By class, the first two of the work that control variates take a job to bring."""
-        laws, given = [job.service for job in self.facility.classes], self.completions
-        variances = [given.variance * law.mean if given else law.variance for law in laws]
-        return np.array(
-            [[x.mean, v + x.mean * x.mean] for x, v in zip(laws, variances, strict=True)]
-        )
+        table = np.array([[j.service.mean, j.service.variance] for j in self.facility.classes])
+        if self.completions:
+            table[:, 1] = self.completions.variance * table[:, 0]
+        table[:, 1] += table[:, 0] * table[:, 0]
+        return table
 
     @cached_property
     def _patiences(self) -> list[Sampler | None]:
@@ -136,7 +136,7 @@ class Source:
         return float((gaps + laws) / self.rates.sum()) + given + 0.4 * (len(self.parts) > 1)
 
     def services(self, seed: Sequence[int]) -> Iterator[Array]:
-        """Those of `completions`, for `blocks`; and in a second row, with the work they foretell."""
+        """Those of `completions`, and in a second row each with the work that it foretells."""
         if part := self.completions:
             for step in part.steps(generator(seed, COMPLETIONS), BLOCK):
                 yield np.array([step.gap, part.works[0] - step.surprise])

@@ -58,9 +58,9 @@ def _machine(facility: Facility, seed: int) -> Machine:
 
 
 def _plan(source: Source, found: Scales, tolerance: float) -> tuple[int, Plan]:
-    """The jobs of the warm-up, and the batches after it."""
+    """The jobs of the warm-up, and the batches after it: powers of two, which few changes move."""
     rate, most = source.rates.sum(), budget(source, tolerance, source.facility.plain)
-    warm_up = ceil(min(rate * found.warm_up + 1.0, most / 4))
+    warm_up = min(2 ** ceil(np.log2(min(rate * found.warm_up + 1.0, most))), ceil(most / 4))
     size = max(rate * max(4.0 * found.relaxation, found.cycle), _LEAST_BATCH)
     size = min(2 ** ceil(np.log2(min(size, most))), ceil((most - warm_up) / _FIRST_BATCHES))
     return warm_up, Plan(size, _FIRST_BATCHES, most - warm_up)

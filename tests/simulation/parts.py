@@ -1,11 +1,29 @@
-"""Models as the simulator takes them."""
+"""Models as the simulator takes them, and requests for it."""
 
+import solvers
 from solvers.processes.arrivals import renewal
 from solvers.processes.phase_type import exponential
 from solvers.results.listing import Listing
 from solvers.simulation.facility import JobClass
 
 MEANS = Listing(only=["/wait/mean"])
+LOGNORMAL = {"kind": "lognormal", "mean": 1, "scv": 2}
+EXPONENTIAL = {"kind": "exponential", "mean": 1}
+
+
+def poisson(rate):
+    return {"kind": "poisson", "rate": rate}
+
+
+def asked(arrivals, service, analysis=(), **fields):
+    return {
+        "model": {"kind": "queue", "arrivals": arrivals, "service": service, **fields},
+        "analysis": {"kind": "stationary", "method": "simulation", **dict(analysis)},
+    }
+
+
+def simulated(*parts, **fields):
+    return solvers.solve(asked(*parts, **fields))
 
 
 def poisson_jobs(rate, service=None, patience=None):

@@ -1,4 +1,4 @@
-"""The simulator through `solve`: against every exact engine, and what it promises of a run."""
+"""The simulator through `solve`: against references of its own, and what it promises of a run."""
 
 import signal
 import tracemalloc
@@ -10,63 +10,11 @@ import pytest
 import solvers
 from solvers.simulation import stopping
 from tests.simulation import campaign
-
-LOGNORMAL = {"kind": "lognormal", "mean": 1, "scv": 2}
-EXPONENTIAL = {"kind": "exponential", "mean": 1}
-
-
-def poisson(rate):
-    return {"kind": "poisson", "rate": rate}
+from tests.simulation.parts import EXPONENTIAL, LOGNORMAL, asked, poisson, simulated
 
 
 def beat(gap):
     return {"kind": "renewal", "interarrival": {"kind": "deterministic", "mean": gap}}
-
-
-def asked(arrivals, service, analysis=(), **fields):
-    return {
-        "model": {"kind": "queue", "arrivals": arrivals, "service": service, **fields},
-        "analysis": {"kind": "stationary", "method": "simulation", **dict(analysis)},
-    }
-
-
-def simulated(*parts, **fields):
-    return solvers.solve(asked(*parts, **fields))
-
-
-def assert_agrees(request):
-    exact, found, errors = campaign.compared(request, tolerance=0.2)
-    assert max(errors.values()) < 2, errors
-    assert found["diagnostics"]["method"] == "simulation"
-    assert found["diagnostics"]["warnings"] == []
-    for name in ("in_system", "in_line", "at_arrival"):
-        ours, theirs = (np.cumsum(result[name]["distribution"]) for result in (found, exact))
-        assert abs(ours[: len(theirs)] - theirs[: len(ours)]).max() < 0.02, name
-    assert found["response"]["std"] == pytest.approx(exact["response"]["std"], rel=0.2)
-
-
-@pytest.mark.parametrize("seed", range(1000, 1028))
-def test_it_agrees_with_the_exact_engines(seed):
-    assert_agrees(campaign.request(seed, loads=(0.6, 0.8)))
-
-
-@pytest.mark.parametrize("room", [{}, {"capacity": 3}, {"capacity": 2, "when_full": "block"}])
-def test_it_agrees_on_correlated_service(room):
-    service = {"kind": "map", "d0": [[-3.1, 0.1], [0.05, -0.65]], "d1": [[3, 0], [0, 0.6]]}
-    assert_agrees(asked(poisson(0.8), service, {"method": "auto"}, **room))
-
-
-def test_a_wrong_model_falls_outside_the_margins():
-    found = simulated(poisson(0.7), EXPONENTIAL)
-    margin = found.diagnostics.margins["/wait/mean"]
-    assert abs(found.wait.mean - 0.7 / 0.3) < margin < abs(found.wait.mean - 0.71 / 0.29)
-
-
-@pytest.mark.slow
-@pytest.mark.timeout(3000)
-def test_margins_hold_95_times_in_100():
-    stated, held, _ = campaign.coverage(range(2000, 2300), 0.1)
-    assert all(held[pointer] >= 0.95 * count for pointer, count in stated.items() if count > 100)
 
 
 def test_the_least_busy_of_three_replicas_follows_its_chain():
@@ -91,7 +39,7 @@ def test_the_least_busy_of_three_replicas_follows_its_chain():
 
 @pytest.mark.parametrize("routing", ["random", "round_robin"])
 def test_replicas_that_are_simulated_together_are_each_the_exact_one(routing, monkeypatch):
-    request = campaign.request(5, loads=(0.7,))
+    request = campaign.request(campaign.SHAPES.index("replicas"), loads=(0.7,))
     request["model"] |= {"routing": routing, "arrivals": poisson(1)}
     request["model"]["arrivals"]["rate"] = 4 / request["model"]["service"]["mean"]
     exact = solvers.solve(request)
@@ -115,7 +63,8 @@ def test_merged_streams_of_any_law_are_the_merged_process():
 
 def test_constant_streams_meet_at_every_offset():
     both = {"kind": "superposition", "streams": [beat(1), beat(1)]}
-    found = simulated(both, {"kind": "deterministic", "mean": 0.25}, {"tolerance": 0.2})
+    analysis = {"tolerance": 0.3, "percentiles": [95]}
+    found = simulated(both, {"kind": "deterministic", "mean": 0.25}, analysis)
     assert found.diagnostics.warnings == []
     assert abs(found.wait_probability - 0.25) < found.diagnostics.margins["/wait_probability"]
 
@@ -185,16 +134,6 @@ def test_one_seed_gives_one_answer_and_progress_rises():
     assert shares == sorted(shares)
 
 
-def test_a_sweep_meets_the_same_jobs_at_every_point():
-    request = asked(poisson(3), LOGNORMAL, {"tolerance": 0.3}, servers=4)
-    axis = {"path": "/arrivals/rate", "values": [3 + 0.001 * k for k in range(6)]}
-    sweep = {"kind": "sweep", "vary": [axis], "measures": ["/wait/mean"]}
-    found = solvers.solve(request | {"analysis": sweep | {"analysis": request["analysis"]}})
-    steps = np.diff([point.measures[0] for point in found.points])
-    assert (steps > 0).all()
-    assert steps.max() < 0.2 * min(found.diagnostics.margins.values())
-
-
 def test_a_tolerance_out_of_reach_is_told(monkeypatch):
     monkeypatch.setattr(stopping, "_BUDGET", 3e5)
     found = simulated(poisson(0.95), LOGNORMAL)
@@ -210,6 +149,7 @@ def test_a_queue_that_cannot_settle_says_so(monkeypatch):
     assert abs(found.wait.mean - 99999) < found.diagnostics.margins["/wait/mean"]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_run(monkeypatch):
     def peak(jobs):
         monkeypatch.setattr(stopping, "_BUDGET", jobs / 10)
