@@ -92,16 +92,15 @@ class FundamentalMatrices(Question):
         assert self._chain.tail is not None
         return Repeating(self._chain.tail)
 
-    def _numbers(self, name: str) -> float:
-        """About how many numbers that matrix takes."""
+    def _numbers(self, name: str, spelled: bool = True) -> float:
+        """About how many numbers that matrix takes; `spelled` counts the places of entries too."""
         repeating, size = self._repeating, self._repeating.level.size
         sides = repeating.unknowns if name == "U" else name
         width = min(nonzero_columns(repeating.equation(side).down).rank for side in sides)
-        return min(
-            size * size, 3 * (size * width + (name == "U") * nonzeros(repeating.level.local))
-        )
+        filled = size * width + (name == "U") * nonzeros(repeating.level.local)
+        return min(size * size, (3 if spelled else 1) * filled)
 
-    def _wanted(self) -> list[str]:
+    def _wanted(self, spelled: bool = True) -> list[str]:
         available = self._repeating.unknowns + "U"
         if "Psi" in (self._spec.which or ()):
             raise Unsupported("Only a `fluid` has Psi. Ask for G, R or U.", "/analysis/which")
@@ -116,7 +115,7 @@ class FundamentalMatrices(Question):
             set(self._spec.which or available),
             key=self._numbers if self._repeating.level.size > 1000 else str,
         ):
-            numbers += self._numbers(name) if self._repeating.level.size > 1000 else 0
+            numbers += self._numbers(name, spelled) if self._repeating.level.size > 1000 else 0
             if numbers <= limits().result_numbers:
                 wanted.append(name)
             elif self._spec.which or not wanted:
@@ -133,12 +132,15 @@ class FundamentalMatrices(Question):
         return Intent(load, self._repeating.pick_for_entries(self._choices).method)
 
     def answer(self) -> MatricesResult:
-        found = self.arrays()
+        found = self._found(self._wanted())
         names = [name for name in "GRU" if getattr(found, name) is not None]
         return found.model_copy(update={name: _spelled(getattr(found, name)) for name in names})
 
     def arrays(self) -> MatricesResult:
-        repeating, wanted = self._repeating, self._wanted()
+        return self._found(self._wanted(spelled=False))
+
+    def _found(self, wanted: list[str]) -> MatricesResult:
+        repeating = self._repeating
         passage, unknown = repeating.solve(repeating.pick_for_entries(self._choices), self._choices)
         if passage.error > 1e-12:
             warn_of_error(

@@ -10,8 +10,10 @@ from solvers.linalg.graphs import closed_classes
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import (
     Array,
+    Listed,
     Matrix,
     dense,
+    entries,
     is_dense,
     outflow,
     scaled,
@@ -20,6 +22,7 @@ from solvers.linalg.matrices import (
 )
 from solvers.linalg.pencil import Pencil, Singular, Solver
 
+_NEARLY_ONE = 1.0 + 1e-11
 _FLOOR = 1e-280
 """Added to right-hand sides, so that decaying solutions stop short of slow subnormal numbers."""
 
@@ -45,10 +48,13 @@ def _likeliest(rates: Matrix) -> int:
     out = outflow(rates)
     if not out.all():
         return int(out.argmin())
-    jumps = with_diagonal(scaled(rates, -1.0 / out), 1.0 + 1e-11)
-    if is_dense(jumps):
-        return int(abs(lapack.dgesv(jumps.T, np.ones(len(out)), overwrite_a=1)[2]).argmax())
-    return int(abs(Pencil([jumps.T]).factor(np.ones(1)).right(np.ones(len(out)))).argmax())
+    ones = np.ones(len(out))
+    if is_dense(rates):
+        jumps = with_diagonal(scaled(rates, -1.0 / out), _NEARLY_ONE)
+        return int(abs(lapack.dgesv(jumps.T, ones, overwrite_a=1)[2]).argmax())
+    rows, cols, values = entries(rates)
+    backward = Listed.of((cols, rows, -values / out[rows]), _NEARLY_ONE * ones)
+    return int(abs(Pencil([backward]).factor(np.ones(1)).right(ones)).argmax())
 
 
 def cycle(rates: Matrix) -> Cycle:

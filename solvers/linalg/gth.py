@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from solvers.context import fits
 from solvers.linalg.graphs import reachable
-from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense
+from solvers.linalg.matrices import Array, Matrix, Listed, dense, entries, is_dense
 from solvers.linalg.pencil import BandFactors, Pencil, Singular, Solver
 
 _LAPACK_ORDER = 96
@@ -127,11 +127,17 @@ def _band_gth(pencil: Pencil, exits: Array) -> BandFactors:
     return BandFactors(band, np.arange(size, dtype=np.int32), below, above, pencil.order)
 
 
+def _transposed_generator(rates: Matrix, exits: Array, banded: bool = False) -> Pencil:
+    rows, cols, values = entries(rates)
+    leaving = np.bincount(rows, values * (rows != cols), len(exits)) + exits
+    return Pencil([Listed.of((cols, rows, values), -leaving)], banded)
+
+
 def _by_wide_band(rates: Matrix, exits: Array) -> Solver:
     """The last resort for a large sparse M whose plain factors lost their digits."""
     if not reachable(rates.T, exits > 0).all():
         raise Singular
-    pencil = Pencil([generator(rates, exits).T], banded=True)
+    pencil = _transposed_generator(rates, exits, banded=True)
     if not fits(2 * pencil.numbers) or pencil.size * pencil.below * pencil.above > _BAND_WORK:
         raise Singular
     return _Transposed(_band_gth(pencil, exits))
@@ -144,7 +150,7 @@ def transient_solver(rates: Matrix, exits: Array, slack: float = _SPARSE_SLACK) 
     """
     if is_dense(rates):
         return Inverse(fundamental(rates, exits))
-    pencil = Pencil([generator(rates, exits).T])
+    pencil = _transposed_generator(rates, exits)
     try:
         factors = pencil.factor(np.array([-1.0]))
         check = factors.left(exits)

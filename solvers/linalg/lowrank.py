@@ -45,7 +45,7 @@ class Product:
 
 @lru_cache(maxsize=4)
 def _numbers(bits: int) -> Array:
-    return np.random.default_rng(0).uniform(1.0, 2.0, 2**bits)
+    return np.asarray(np.random.default_rng(0).uniform(1.0, 2.0, 2**bits))
 
 
 def _probe(size: int) -> Array:

@@ -4,7 +4,8 @@ Small matrices are dense, since one sparse operation costs as much as a dense 10
 """
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,30 @@ _FEW_ENTRIES = 20_000
 np.empty(2**24, dtype=np.uint8)
 
 
+@dataclass(frozen=True)
+class Listed:
+    """A square matrix as its entries, for a caller that would only take it apart again."""
+
+    shape: Shape
+    entries: Entries
+
+    @classmethod
+    def of(cls, found: Entries, diagonal: Array) -> Self:
+        """These entries with their diagonal replaced."""
+        rows, cols, values = found
+        if not (off := rows != cols).all():
+            rows, cols, values = rows[off], cols[off], values[off]
+        index = diagonal.nonzero()[0]
+        parts = zip((rows, cols, values), (index, index, diagonal[index]), strict=True)
+        rows, cols, values = map(np.concatenate, parts)
+        return cls((len(diagonal),) * 2, (rows, cols, values))
+
+    def toarray(self) -> Array:
+        rows, cols, values = self.entries
+        size = self.shape[0]
+        return np.bincount(rows * size + cols, values, size * size).reshape(self.shape)
+
+
 def is_dense(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray)
 
@@ -39,6 +64,8 @@ def entries(matrix: Matrix) -> Entries:
     if is_dense(matrix):
         rows, cols = matrix.nonzero()
         return rows, cols, matrix[rows, cols]
+    if isinstance(matrix, Listed):
+        return matrix.entries
     csr = matrix.tocsr()
     rows = np.arange(csr.shape[0]).repeat(csr.indptr[1:] - csr.indptr[:-1])
     if csr.data.all():
@@ -115,9 +142,8 @@ def transpose(matrix: Matrix) -> Matrix:
 
 
 def row_sums(matrix: Matrix) -> Array:
-    sums: Array = (
-        np.add.reduce(matrix, 1) if is_dense(matrix) else matrix @ np.ones(matrix.shape[1])
-    )
+    small = is_dense(matrix) and matrix.size < 1000
+    sums: Array = np.add.reduce(matrix, 1) if small else matrix @ np.ones(matrix.shape[1])
     return sums
 
 
@@ -137,21 +163,7 @@ def with_diagonal(matrix: Matrix, values: Array | float) -> Matrix:
         copy = np.array(matrix, order="C")
         copy.reshape(-1)[:: len(copy) + 1] = values
         return copy
-    return _compressed(
-        matrix.shape, *entries_with_diagonal(entries(matrix), values, matrix.shape[0])
-    )
-
-
-def entries_with_diagonal(found: Entries, values: Array | float, size: int) -> Entries:
-    """The entries off the diagonal, and then `values` on it unless all of those are zero."""
-    rows, cols, data = found
-    if not (off := rows != cols).all():
-        rows, cols, data = rows[off], cols[off], data[off]
-    if not np.count_nonzero(values):
-        return rows, cols, data
-    index = np.arange(size)
-    data = np.concatenate([data, np.full(size, values)])
-    return np.concatenate([rows, index]), np.concatenate([cols, index]), data
+    return _compressed(matrix.shape, *Listed.of(entries(matrix), np.full(matrix.shape[0], values)).entries)
 
 
 def outflow(rates: Matrix) -> Array:

@@ -123,6 +123,7 @@ class Pencil:
         if self.layout == "banded":
             height = 2 * self.below + self.above + 1
             self._slots = self.below + self.above + self._rows + self._cols * (height - 1)
+            del self._rows, self._cols
         else:
             self._rows, self._cols, self.order = rows, cols, None
 

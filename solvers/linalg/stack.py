@@ -53,7 +53,7 @@ class Stack:
 
     @cached_property
     def _wide(self) -> Matrix:
-        return transpose(self._tall_transposed)
+        return self.basis[0] if len(self.basis) == 1 else transpose(self._tall_transposed)
 
     def _mixed(self, parts: Array) -> Array:
         mixed: Array = self.weights.reshape((-1,) + (1,) * (parts.ndim - 1)) * parts

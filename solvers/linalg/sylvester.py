@@ -24,6 +24,8 @@ _KEPT_NUMBERS = 2**25
 
 def triangular_form(matrix: Array) -> tuple[Array, Array]:
     """T and Z with matrix = Z T Zᴴ and T upper triangular; real if the eigenvalues are."""
+    if len(matrix) == 1:
+        return matrix, np.eye(1)
     triangle, basis = linalg.schur(matrix, check_finite=False)
     if triangle.dtype.kind != "c" and np.diagonal(triangle, -1).any():
         triangle, basis = linalg.rsf2csf(triangle, basis, check_finite=False)
@@ -37,6 +39,7 @@ class _System:
     shift: complex
     factors: Solver
     correction: Array | None
+    cycles: Array
     thin: Product
 
     def solve(self, column: Array) -> Array:
@@ -45,7 +48,7 @@ class _System:
             return np.asarray(parts[:, 0] + 1j * parts[:, 1])
         solved = self.factors.right(column)
         if self.correction is not None:
-            solved -= self.correction @ self.thin.contract(solved)
+            solved -= self.correction @ (self.cycles @ self.thin.contract(solved))
         return solved
 
 
@@ -76,13 +79,13 @@ class Sylvester:
         powers = (shift if shift.imag else shift.real) ** np.arange(len(self._ups) + 1)
         factors = self._pencil.factor(np.append(1.0, powers[1:] @ self._ups.weights))
         if self._returns is None:
-            return _System(shift, factors, None, self._thin)
+            return _System(shift, factors, None, np.eye(1), self._thin)
         returns = self._returns
         update = returns[0] if len(returns) == 1 else np.tensordot(powers[:-1], returns, 1)
         solved = factors.right(update)
         capacitance = self._thin.contract(solved) + np.eye(solved.shape[1])
         try:
-            return _System(shift, factors, solved @ np.linalg.inv(capacitance), self._thin)
+            return _System(shift, factors, solved, np.linalg.inv(capacitance), self._thin)
         except np.linalg.LinAlgError as error:
             raise Singular from error
 
@@ -94,7 +97,8 @@ class Sylvester:
                 return system.solve(column)
             if abs(system.shift.conjugate() - shift) < 1e-14:
                 return system.solve(column.conj()).conj()
-        if not self.reusable:
+        if not self.reusable and self._systems:
+            del system  # The loop's name would keep the old factors while the new are made.
             self._systems.clear()
         self._systems.append(self._factor(shift))
         return self._systems[-1].solve(column)

@@ -21,7 +21,7 @@ from solvers.linalg.matrices import (
     with_diagonal,
 )
 from solvers.models.rounding import accept_rounded
-from solvers.specs.base import LARGEST, MatrixSpec, SparseMatrix, as_array
+from solvers.specs.base import LARGEST, MatrixSpec, SparseMatrix, as_array, as_indices
 from solvers.specs.request import invalid
 
 ROUNDING = 5e-6
@@ -76,9 +76,7 @@ def matrix(block: Block) -> Matrix:
             pointer, "An entry is above 1e100. Use a unit that brings the rates nearer to 1."
         )
     if isinstance(spec, SparseMatrix):
-        return from_entries(
-            shape, np.array(spec.rows, dtype=np.int64), np.array(spec.cols, dtype=np.int64), values
-        )
+        return from_entries(shape, as_indices(spec.rows), as_indices(spec.cols), values)
     return values if values.size <= SMALL else tidy(values)
 
 
@@ -145,13 +143,13 @@ def transition_rows(
     sums = np.asarray(sum(map(row_sums, values)))
     lacking = target - sums
     wrong = (-lacking if leaks else abs(lacking)) > ROUNDING * np.maximum(target, sums)
-    for off in np.flatnonzero(wrong).tolist():
+    for off in wrong.nonzero()[0].tolist():
         if not accept_rounded(typed_row(blocks, off), lacking[off], target[off], blocks[0][1]):
             raise _row_error(blocks, off, -lacking, discrete, leaks)
     for row in np.flatnonzero((lacking > 0) & (lacking < 1e-4 * target)) if leaks else ():
         # A rare exit would be lost in the rounding of the row's sum.
         lacking[row] = fsum([target[row], *(-x for v in values for x in _stored_row(v, int(row)))])
-    lacking = np.where(lacking > 1e-15 * target, lacking, 0.0) * leaks
+    lacking *= leaks and lacking > 1e-15 * target
     if discrete and abs(sums + lacking - 1.0).max() > 1e-15:
         values = [scaled(v, 1.0 / (sums + lacking)) for v in values]
     return values, lacking

@@ -5,7 +5,9 @@ same values, and has the same hash, however it was given.
 """
 
 import struct
+from array import array
 from inspect import get_annotations
+from itertools import starmap
 from types import UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Self, Union, get_args, get_origin
 
@@ -18,7 +20,9 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    SerializerFunctionWrapHandler,
     Tag,
+    field_serializer,
     field_validator,
     model_validator,
 )
@@ -27,6 +31,8 @@ KIND = "Which kind this is."
 LARGEST = 1e100
 """Bounds on magnitudes keep every product of a few numbers finite."""
 _LISTS = (list, tuple, range)
+_PACKED_FROM = 100_000
+"""A scipy matrix with so many entries is kept in `array`s, a seventh of the size of lists."""
 
 
 def _is_sparse(value: Any) -> bool:
@@ -41,8 +47,8 @@ def _flat(vector: Any) -> Any:
         vector = vector.toarray()
     if not hasattr(vector, "__array__"):
         return vector
-    array = np.asanyarray(vector)
-    return np.ravel(array).tolist() if array.ndim == 2 and 1 in array.shape else array.tolist()
+    found = np.asanyarray(vector)
+    return np.ravel(found).tolist() if found.ndim == 2 and 1 in found.shape else found.tolist()
 
 
 def _holds_vector(annotation: Any, in_list: bool = False) -> bool:
@@ -96,10 +102,16 @@ _Row = Annotated[list[Number], Field(min_length=1, fail_fast=True)]
 
 def as_array(rows: list[list[float]]) -> NDArray[np.float64]:
     """Packing reads long lists of floats about twice as fast as `np.array` does."""
-    if len(rows[0]) < 32:
+    if len(rows[0]) < 32 or isinstance(rows[0], array):
         return np.array(rows, dtype=float)
     pack = struct.Struct(f"{len(rows[0])}d").pack
-    return np.frombuffer(bytearray().join(pack(*row) for row in rows)).reshape(len(rows), -1)
+    return np.frombuffer(bytearray().join(starmap(pack, rows))).reshape(len(rows), -1)
+
+
+def as_indices(places: list[int]) -> NDArray[np.int64]:
+    if isinstance(places, array):
+        return np.array(places, dtype=np.int64)
+    return np.frombuffer(struct.pack(f"{len(places)}q", *places), np.int64)
 
 
 class SparseMatrix(Spec):
@@ -110,8 +122,15 @@ class SparseMatrix(Spec):
     cols: list[int] = about("The column of each entry, from 0.", fail_fast=True)
     values: list[Number] = about("The value of each entry.", fail_fast=True)
 
+    @field_serializer("rows", "cols", "values", mode="wrap")
+    def _as_list(self, numbers: Any, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """It has no return type, since pydantic would put that in the schema."""
+        return write(numbers.tolist() if isinstance(numbers, array) else numbers)
+
     @model_validator(mode="after")
     def _inside(self) -> Self:
+        if isinstance(self.rows, array):
+            return self
         if not len(self.rows) == len(self.cols) == len(self.values):
             raise ValueError(
                 f"`rows`, `cols` and `values` must have one length, but have {len(self.rows)}, "
@@ -127,12 +146,12 @@ class SparseMatrix(Spec):
 
 
 def _rectangular(rows: list[list[float]]) -> list[list[float]]:
-    for index, row in enumerate(rows):
-        if len(row) != len(rows[0]):
-            raise ValueError(
-                f"The matrix is ragged: row {index} has {len(row)} entries, expected "
-                f"{len(rows[0])} as in row 0"
-            )
+    if len(set(map(len, rows))) > 1:
+        index = next(k for k, row in enumerate(rows) if len(row) != len(rows[0]))
+        raise ValueError(
+            f"The matrix is ragged: row {index} has {len(rows[index])} entries, expected "
+            f"{len(rows[0])} as in row 0"
+        )
     return rows
 
 
@@ -154,6 +173,11 @@ def _entries(matrix: Any) -> Any:
         return matrix
     found = matrix.tocoo()
     parts = {"rows": found.row, "cols": found.col, "values": found.data}
+    plain = found.ndim == 2 and found.dtype.kind == "f" and np.isfinite(found.data).all()
+    if plain and _PACKED_FROM <= found.nnz and max(found.shape) < 2**31:
+        codes = zip(parts.items(), "iid", strict=True)
+        packed: Any = {name: array(code, part.astype(code).tobytes()) for (name, part), code in codes}
+        return SparseMatrix.model_construct(shape=list(found.shape), **packed)
     return {"shape": found.shape} | {name: part.tolist() for name, part in parts.items()}
 
 

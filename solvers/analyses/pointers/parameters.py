@@ -1,5 +1,6 @@
 """JSON Pointers to the numbers of a model, and copies of it with those changed."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from itertools import islice
@@ -82,7 +83,7 @@ class Parameter:
                 node = node[step]
                 self.steps.append(step)
             elif (
-                isinstance(node, list)
+                isinstance(node, list | array)
                 and step.isascii()
                 and step.isdigit()
                 and int(step) < len(node)

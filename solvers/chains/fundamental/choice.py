@@ -29,6 +29,8 @@ _SAFE_ORDER = 1200
 """Up to this order, a stiff chain is worth the dense subtraction-free method."""
 _SMALL_ORDER = 64
 """Up to this order, that method costs about what cyclic reduction does."""
+_QUICK = 1.5e-3
+"""Under so many seconds, looking for a quicker method costs what it could save."""
 _WEAK = 1e-4
 _MATRIX_METHODS = (
     "cyclic_reduction",
@@ -125,7 +127,7 @@ class Repeating:
         unknowns = unknowns or self.unknowns
         fastest = Pick("cyclic_reduction", unknowns[0])
         least = cyclic_reduction.seconds(self.equation(unknowns[0]))
-        if least < 1.5e-3:
+        if least < _QUICK:
             return fastest
         for unknown in unknowns:
             equation = self.equation(unknown)

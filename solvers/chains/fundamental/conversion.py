@@ -18,6 +18,7 @@ def thin_matrix(product: Product, transposed: bool = False) -> Matrix:
     groups, cols = product.right.nonzero()
     size = len(product.left)
     reserve(6 * size * len(cols), "The matrix", "Ask only for the thin one of G and R.")
+    groups, cols = groups[order := cols.argsort()], cols[order]
     values = (product.left[:, groups] * product.right[groups, cols]).ravel()
     rows, cols = np.repeat(np.arange(size), len(cols)), np.tile(cols, size)
     return from_entries((size, size), *((cols, rows) if transposed else (rows, cols)), values)

@@ -103,4 +103,5 @@ def _iterate(equation: Equation, fixed: Array) -> Passage:
         if not jacobian.reusable or (size > _KEEP_FACTORS if fresh else ratio > _KEEP_FACTORS):
             jacobian = None
         last = size
+    del jacobian  # Its factors are most of the memory.
     return checked(equation, Product(unknown, landing), "newton", steps)

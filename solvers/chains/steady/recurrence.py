@@ -68,8 +68,10 @@ class _Triangular:
             later = times[k + 1 : k + len(self._band), : k + 1]
             later -= self._band[1 : 1 + len(later), k, None, None] * times[k, : k + 1]
         fresh = self.initial @ times
-        steps = (self.exits @ fresh) * times + (leaving * fresh)[:, None] * times.sum(axis=0)
-        return np.ascontiguousarray(steps.transpose(2, 0, 1))
+        restarts = (leaving * fresh)[:, None] * times.sum(axis=0)
+        times *= self.exits @ fresh
+        times += restarts
+        return times.transpose(2, 0, 1).copy()
 
     def imbalance(self, phases: Array, leaving: Array, returning: Array) -> Array:
         """For each row p(·|n), the largest miss in a phase's balance over the largest flow.
@@ -103,9 +105,10 @@ def _limit(gap: _Triangular, leaving: float) -> tuple[Array, float]:
 def _by_products(steps: Array, above: Array) -> Array | None:
     """p(·|n) for each of the steps, from the last down; None if a product nears underflow."""
     vectors, ones = [], np.ones(len(above))
-    for n, step in enumerate(steps[::-1] / (ones @ steps[-1]).max()):
+    steps /= (ones @ steps[-1]).max()
+    for n, step in enumerate(steps[::-1]):
         above = step.dot(above)
-        if not n % 4:
+        if not n % 8:
             if not 1e-40 < (mass := ones.dot(above)) < 1e40:
                 return None
             above /= mass
