@@ -1,13 +1,15 @@
 """W1 to W10: `solvers.solve` beside the fastest peer. Ours runs first, to show its memory."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+import sojourn
 from benchmarks import models
-from benchmarks.timing import Row, ours, peak_mb, peer
+from benchmarks.timing import Row, best_of, ours, peak_mb, peer
+
+YARDSTICK = "BuTools on W1"
 
 
 def _butools(blocks: Any, which: str) -> tuple[float, Any]:
@@ -17,6 +19,11 @@ def _butools(blocks: Any, which: str) -> tuple[float, Any]:
         np.asmatrix(block.toarray()) for block in (blocks[0], blocks[1], blocks[2][0])
     )
     return peer(lambda: np.asarray(QBDFundamentalMatrices(down, local, up, which)))
+
+
+def yardstick() -> float:
+    """BuTools' seconds on W1, for questions that no peer answers."""
+    return _butools(models.two_stream_priority(0.9), "G")[0]
 
 
 def _residual(blocks: Any, matrix: Any, which: str) -> float:
@@ -43,18 +50,17 @@ def _beside_butools(name: str, blocks: Any, which: str, target: float) -> Row:
 
 
 def w1() -> list[Row]:
-    return [_beside_butools("W1", models.two_stream_priority(0.9), "G", 25)]
+    return [_beside_butools("W1", models.two_stream_priority(0.9), "G", 200)]
 
 
 def w2() -> list[Row]:
     return [
-        _beside_butools(f"W2, load {load}", models.overflow_blocks(load), "R", 20)
+        _beside_butools(f"W2, load {load}", models.overflow_blocks(load), "R", 200)
         for load in (0.1, 0.9)
     ]
 
 
 def w3() -> list[Row]:
-    """Beside the peer's default iteration, which set the target, and its faster shifted one."""
     blocks = down, local, ups = models.batch_priority(0.9, 5, 20)
     seconds, result = ours(models.matrix_request(blocks, "G"))
     memory, found, rate = peak_mb(), models.as_matrix(result.G), abs(local).max()
@@ -63,12 +69,9 @@ def w3() -> list[Row]:
     staying = local + rate * sparse.eye_array(local.shape[0])
     stochastic = sparse.hstack([down, staying, *ups]).toarray() / rate
     note = f"{result.diagnostics.method}, residual {_residual(blocks, found, 'G'):.1e}"
-    rows = []
-    for label, mode in (("SMCSolver mg1_fi", "U-Based"), ("mg1_fi with shift", "ShiftU-Based")):
-        peer_seconds, expected = peer(partial(mg1_fi, stochastic, mode))
-        difference = abs(found - expected).max()
-        rows.append(Row("W3", label, peer_seconds, seconds, 300, difference, memory, note))
-    return rows
+    peer_seconds, expected = peer(lambda: mg1_fi(stochastic, "ShiftU-Based"))
+    difference = abs(found - expected).max()
+    return [Row("W3", "mg1_fi with shift", peer_seconds, seconds, 40, difference, memory, note)]
 
 
 def w4() -> list[Row]:
@@ -83,12 +86,11 @@ def w4() -> list[Row]:
         0,
     )[1]
     difference = abs(low.mean / by_other_route.low.in_system.mean - 1)
-    peer_seconds, _ = _butools(models.two_stream_priority(0.9), "G")
     return [
         Row(
             "W4",
-            "BuTools on W1",
-            peer_seconds,
+            YARDSTICK,
+            yardstick(),
             seconds,
             1,
             difference,
@@ -99,7 +101,7 @@ def w4() -> list[Row]:
 
 
 def w5() -> list[Row]:
-    return [_beside_butools("W5", models.random_blocks(800, 0.9), "G", 1.3)]
+    return [_beside_butools("W5", models.random_blocks(800, 0.9), "G", 2)]
 
 
 def w6() -> list[Row]:
@@ -122,7 +124,7 @@ def w6() -> list[Row]:
             "LINE qsys_phmc",
             peer_seconds,
             seconds,
-            50,
+            500,
             difference,
             memory,
             result.diagnostics.method,
@@ -149,7 +151,7 @@ def w7() -> list[Row]:
             "most-queue MapPhCCalc",
             peer_seconds,
             seconds,
-            10,
+            50,
             abs(result.wait.mean / expected - 1),
             memory,
             result.diagnostics.method,
@@ -175,7 +177,7 @@ def w8() -> list[Row]:
             "LINE qsys_mapphc",
             peer_seconds,
             seconds,
-            100,
+            2500,
             difference,
             memory,
             result.diagnostics.method,
@@ -228,12 +230,18 @@ def w9() -> list[Row]:
 
 
 def w10() -> list[Row]:
-    """The peer is fifteen times our own time at a tenth of the size."""
-    timings = []
-    for room in (625, 6250):
-        blocks = models.two_stream_priority(0.9, room=room)
-        timings.append(ours(models.matrix_request(blocks, "G"), 12.0))
-    (small, _), (large, result) = timings
-    note = f"{small:.3f} s at m = 10,008, so {large / small:.1f} times the time"
-    memory, residual = peak_mb(), _residual(blocks, models.as_matrix(result.G), "G")
-    return [Row("W10", "15 × ours at m = 10,008", 15 * small, large, 1, residual, memory, note)]
+    """The peer is twelve times our own time at a tenth of the size. Matrices go as scipy's."""
+    seconds = []
+    for room in (6250, 62_500):
+        blocks = down, local, (up,) = models.two_stream_priority(0.9, room=room)
+
+        def work(down=down, local=local, up=up):
+            chain = sojourn.QBD(time="continuous", down=down, local=local, up=up)
+            return sojourn.matrices(chain, which="G").G
+
+        taken, passage = best_of(work, 12.0)
+        seconds.append(taken)
+    small, large = seconds
+    note = f"{small:.2f} s at m = 100,008, so {large / small:.1f} times the time"
+    memory, residual = peak_mb(), _residual(blocks, passage, "G")
+    return [Row("W10", "12 × ours at m = 100,008", 12 * small, large, 1, residual, memory, note)]

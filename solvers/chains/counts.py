@@ -73,8 +73,8 @@ def summarize(count: Levels, tails: Sequence[float], levels: int | None) -> Summ
     if tail and tail.emit is not None:
         both = np.concatenate([tail.emit, tail.ratio @ (tail.total @ tail.emit)], axis=1)
         parts, listed = [np.array([head, beyond]).T], first
-        for batch in tail.batches():
-            parts.append(batch @ both)
+        for batch in tail.batches(both):
+            parts.append(batch)
             listed += len(batch)
             if listed >= (levels or MOST_LISTED) or (
                 not levels and parts[-1][-1, 1] <= LEFT_UNLISTED

@@ -37,26 +37,28 @@ class MatrixGeometric:
         emit = dense(matrix) if self.emit is None else self.emit @ matrix
         return MatrixGeometric(self.start, self.ratio, self.total, emit, self.squares)
 
-    def batches(self) -> Iterator[Array]:
-        """start · ratio^j in growing batches. The ratio is squared once that pays."""
-        batch, k, count = self.start[None], 0, 1
-        yield batch
+    def _longer_strides_pay(self, stride: int, done: int) -> bool:
+        return stride < 4096 and 32 * done > stride * len(self.ratio)
+
+    def batches(self, columns: Array) -> Iterator[Array]:
+        """start · ratio^j · columns in growing batches. The ratio is squared once that pays."""
+        state, onward, k, done = self.start, columns.T, 0, 0
         while True:
-            later = batch @ self.power(k)
-            count += len(later)
-            yield later
-            if len(batch) < 4096 and 32 * count > len(batch) * len(self.ratio):
-                batch, k = np.concatenate([batch, later]), k + 1
-            else:
-                batch = later
+            yield (onward @ state).reshape(2**k, -1)
+            state, done = state @ self.power(k), done + 2**k
+            if self._longer_strides_pay(2**k, done):
+                onward, k = np.concatenate([onward, onward @ self.power(k).T]), k + 1
 
     def states(self, count: int) -> Array:
-        batches, listed = [], 0
-        for batch in self.batches():
-            batches.append(batch)
-            if (listed := listed + len(batch)) >= count:
-                break
-        return np.concatenate(batches)[:count]
+        """start · ratio^j for j below `count`."""
+        states, k, done = np.empty((count, len(self.start))), 0, 1
+        states[:1] = self.start
+        while done < count:
+            more = min(2**k, count - done)
+            states[done : done + more] = states[done - 2**k :][:more] @ self.power(k)
+            done += more
+            k += self._longer_strides_pay(2**k, done)
+        return states
 
     def sum(self) -> Array:
         return self.emitted(self.start @ self.total)

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from solvers.linalg.matrices import Array
 
-_LAPACK_ORDER = 100
+_LAPACK_ORDER = 66
 
 
 def _by_lapack(matrix: Array) -> Array:

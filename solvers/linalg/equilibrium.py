@@ -51,6 +51,11 @@ def _likeliest(rates: Matrix) -> int:
     ones = np.ones(len(out))
     if is_dense(rates):
         jumps = with_diagonal(scaled(rates, -1.0 / out), _NEARLY_ONE)
+        # Jumps that go everywhere alike need no solve: two of them show where the chain stays.
+        if len(out) > 64 and abs((later := ones - ones @ jumps) @ jumps).mean() < 0.01:
+            pin = int(later.argmax())
+            if jumps[:, pin].all():
+                return pin
         return int(abs(lapack.dgesv(jumps.T, ones, overwrite_a=1)[2]).argmax())
     rows, cols, values = entries(rates)
     backward = Listed.of((cols, rows, -values / out[rows]), _NEARLY_ONE * ones)

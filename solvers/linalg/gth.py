@@ -15,10 +15,10 @@ from scipy.linalg import lapack
 
 from solvers.context import fits
 from solvers.linalg.graphs import reachable
-from solvers.linalg.matrices import Array, Matrix, Listed, dense, entries, is_dense
+from solvers.linalg.matrices import Array, Listed, Matrix, dense, entries, is_dense
 from solvers.linalg.pencil import BandFactors, Pencil, Singular, Solver
 
-_LAPACK_ORDER = 96
+_LAPACK_ORDER = 80
 """Above this order, recursive halving (all matrix products) beats LAPACK's inverse."""
 _DENSE_ORDER = 3000
 _BAND_WORK = 2e10

@@ -163,7 +163,9 @@ def with_diagonal(matrix: Matrix, values: Array | float) -> Matrix:
         copy = np.array(matrix, order="C")
         copy.reshape(-1)[:: len(copy) + 1] = values
         return copy
-    return _compressed(matrix.shape, *Listed.of(entries(matrix), np.full(matrix.shape[0], values)).entries)
+    return _compressed(
+        matrix.shape, *Listed.of(entries(matrix), np.full(matrix.shape[0], values)).entries
+    )
 
 
 def outflow(rates: Matrix) -> Array:

@@ -174,9 +174,11 @@ def _entries(matrix: Any) -> Any:
     found = matrix.tocoo()
     parts = {"rows": found.row, "cols": found.col, "values": found.data}
     plain = found.ndim == 2 and found.dtype.kind == "f" and np.isfinite(found.data).all()
-    if plain and _PACKED_FROM <= found.nnz and max(found.shape) < 2**31:
+    if plain and found.nnz >= _PACKED_FROM and max(found.shape) < 2**31:
         codes = zip(parts.items(), "iid", strict=True)
-        packed: Any = {name: array(code, part.astype(code).tobytes()) for (name, part), code in codes}
+        packed: Any = {
+            name: array(code, part.astype(code).tobytes()) for (name, part), code in codes
+        }
         return SparseMatrix.model_construct(shape=list(found.shape), **packed)
     return {"shape": found.shape} | {name: part.tolist() for name, part in parts.items()}
 
