@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test test-slow campaign lint bench openapi lock clean
+.PHONY: serve test test-slow campaign image lint bench openapi lock clean
 
 serve: $(VENV)/.serve
 	@exec $(BIN)/sojourn serve $(ARGS)
@@ -15,6 +15,9 @@ test-slow: $(VENV)/.dev
 
 campaign: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.campaign $(ARGS)
+
+image: $(VENV)/.dev
+	$(BIN)/python -m tests.image
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

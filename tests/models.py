@@ -66,7 +66,7 @@ def endless(salt=0):
 
 def lasting(salt=0):
     """A job of a second or two, whose utilization is `0.8 - salt / 200`."""
-    return {"model": queue(bursty(160 - salt), moments(4), servers=200)}
+    return ask(queue(bursty(160 - salt), moments(4), servers=200), method="block_elimination")
 
 
 def long_blas_calls():

@@ -80,7 +80,10 @@ class Stack:
         with self.log_path.open("w") as log:
             self.process = subprocess.Popen(
                 [*under, program, command],
-                env=environment(**{"port": 0, "workers": 1, "compile_ahead": False} | settings),
+                env=environment(
+                    **{"port": 0, "workers": 1, "compile_ahead": False, "blas_threads": 1}
+                    | settings
+                ),
                 cwd=folder,
                 stdout=subprocess.PIPE,
                 stderr=log,

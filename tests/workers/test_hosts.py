@@ -3,12 +3,14 @@
 import os
 import shlex
 import subprocess
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
+from sojourn_workers import threads
 from sojourn_workers.cores import usable_cores
-from tests.models import mm1
+from tests.models import long_blas_calls, mm1
 from tests.stacks import Stack, sojourn, tool, until
 
 
@@ -82,3 +84,26 @@ def test_a_zeroed_tail_is_dropped_and_other_damage_has_a_remedy(tmp_path):
     subprocess.run(remedy, input=b"y\n", check=True, capture_output=True)
     with Stack(tmp_path, workers=0) as stack:
         assert stack.job(done["id"]) == done
+
+
+@pytest.mark.parametrize(("idle", "count"), [(0.1, 1), (2.0, 2), (30.0, 4)])
+def test_a_lone_job_gets_the_idle_cores_and_gives_them_back(monkeypatch, idle, count):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 4)
+    monkeypatch.setattr(threads, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(psutil, "cpu_times", lambda: SimpleNamespace(idle=idle * clock.now))
+    lent, fixed = threads.Threads(0), threads.Threads(1)
+    assert not lent.changed(os.getpid())
+    clock.now += 100
+    assert lent.changed(os.getpid()) == (count > 1)
+    assert lent._count.value == count
+    assert not fixed.changed(os.getpid())
+    assert lent.changed(None) == (count > 1)
+    assert lent._count.value == 1
+
+
+@pytest.mark.slow
+def test_a_real_worker_starts_threads_on_an_idle_host(tmp_path):
+    with Stack(tmp_path, blas_threads=0) as stack:
+        runner = stack.runner(stack.submit(long_blas_calls()))
+        until(lambda: runner.num_threads() > 1, what="a second thread")

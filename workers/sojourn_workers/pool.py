@@ -36,7 +36,7 @@ class _Seat:
     def __init__(
         self, url: str, settings: Settings, quick_only: bool, closing: Iterable[int]
     ) -> None:
-        self.slot, self.quick_only, self.checked = Slot(), quick_only, 0.0
+        self.slot, self.quick_only, self.checked = Slot(settings.blas_threads), quick_only, 0.0
         self.child = Child(partial(work, url, settings, self.slot, quick_only), closing)
         self.alive = self.on_probation = False
 
@@ -80,6 +80,7 @@ class Pool:
     def tick(self) -> None:
         for seat in self._seats:
             self._watch(seat)
+        self._lend_cores()
         try:
             self._talk_to_redis()
         except RedisError as error:
@@ -97,6 +98,13 @@ class Pool:
         seat.check_alive()
         if (activity := seat.slot.read()) and (consequence := self._overrun(seat, activity)):
             self._stop(seat, activity, consequence)
+
+    def _lend_cores(self) -> None:
+        busy = [seat for seat in self._seats if seat.slot.read()]
+        for seat in self._seats:
+            alone = busy == [seat] and not seat.quick_only
+            if seat.slot.threads.changed(seat.child.pid if alone else None):
+                seat.child.send(signal.SIGUSR1)
 
     def _overrun(self, seat: _Seat, activity: Activity) -> Callable[[Claim], None] | None:
         settings, took = self._settings, time.monotonic() - activity.since

@@ -84,7 +84,11 @@ class Settings(BaseSettings):
     drain_seconds: float = Field(
         default=30, ge=0, description="How long SIGTERM lets running jobs finish."
     )
-    blas_threads: int = Field(default=1, ge=1, description="BLAS threads in each worker.")
+    blas_threads: int = Field(
+        default=0,
+        ge=0,
+        description="BLAS threads in each worker; with 0, a lone job gets the idle cores.",
+    )
     compile_ahead: bool = Field(
         default=True, description="Compile the workers' kernels in the background at the start."
     )

@@ -23,13 +23,13 @@ from rq.exceptions import DeserializationError
 from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.worker_registration import clean_worker_registry
-from threadpoolctl import threadpool_limits
 
 from sojourn_workers import logs, task
 from sojourn_workers.connections import connect, reason
 from sojourn_workers.layout import LONG, QUICK
 from sojourn_workers.settings import Settings
 from sojourn_workers.store import Claim, Store
+from sojourn_workers.threads import Threads
 from sojourn_workers.tickets import TASK
 
 REDIS_FAILED = os.EX_UNAVAILABLE
@@ -49,7 +49,8 @@ class Activity:
 class Slot:
     """Memory that a worker shares with its supervisor: its `Activity`, and how it fares."""
 
-    def __init__(self) -> None:
+    def __init__(self, blas_threads: int) -> None:
+        self.threads = Threads(blas_threads)
         self._text: Any = RawArray("c", 128)
         self.listening: Any = RawValue("b", False)
         self._last_words: Any = RawArray("c", 512)
@@ -199,6 +200,6 @@ def _until_stored(record: Callable[[], None], job_id: str) -> None:
 
 def work(url: str, settings: Settings, slot: Slot, quick_only: bool) -> None:
     """The worker process's main function."""
-    threadpool_limits(settings.blas_threads)
+    slot.threads.follow()
     with slot.fatal():
         Worker(url, settings, slot, quick_only).work()
