@@ -23,7 +23,7 @@ _REQUEST = {
     "model": {
         "kind": "queue",
         "arrivals": {"kind": "poisson", "rate": 0.5},
-        "service": {"kind": "deterministic", "value": 1},
+        "service": {"kind": "deterministic", "mean": 1},
     },
     "analysis": {"kind": "stationary", "method": "simulation"},
 }

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import solvers
 from solvers.chains import stretch
@@ -10,6 +11,9 @@ from solvers.chains.steady import halving, recurrence
 from solvers.errors import InvalidRequest, NotConverged
 from solvers.queues import waiting
 from solvers.queues.station import window
+from solvers.specs import base
+from solvers.specs.canonical import request_id
+from solvers.specs.request import read_request
 
 BURSTS = {"kind": "bursty", "rate": 1.0, "scv": 5, "decay": 0.5}
 IMPATIENT = {"patience": {"kind": "exponential", "mean": 2}}
@@ -160,3 +164,23 @@ def test_last_steps_in_single_precision_leave_g_as_it_is(monkeypatch):
     expected = solve(model, "matrices", which=["G"], method="logarithmic_reduction").G
     assert singles
     assert abs(np.array(found) - expected).sum(axis=1).max() < 1e-13
+
+
+def test_a_large_scipy_matrix_is_the_same_request_as_its_lists(monkeypatch):
+    blocks = {"down": [[2.0, 0], [0, 3]], "local": [[-4.0, 1], [1, -5]], "up": [[1.0, 0], [0, 1]]}
+    model = {name: sparse.csr_array(block) for name, block in blocks.items()}
+    model |= {"kind": "qbd", "time": "continuous", "boundary": {"local": [[-2, 1], [1, -2]]}}
+    vary = [{"path": "/up/values/0", "values": [1.0]}]
+    sweep = {"kind": "sweep", "vary": vary, "measures": ["/level/mean"]}
+    listed = read_request({"model": model})
+    monkeypatch.setattr(base, "_PACKED_FROM", 1)
+    packed = read_request({"model": model})
+    assert not isinstance(packed.model.up.values, list)
+    assert packed.model_dump_json() == listed.model_dump_json()
+    assert request_id(packed) == request_id(listed)
+    mean = solvers.solve(listed).level.mean
+    assert solvers.solve(packed).level.mean == mean
+    assert solvers.solve({"model": model, "analysis": sweep}).rows == [[1.0, mean]]
+    model["up"] = model["up"] * np.nan
+    with pytest.raises(InvalidRequest, match="/model/up/values/0"):
+        solve(model)
