@@ -180,7 +180,7 @@ def test_a_large_scipy_matrix_is_the_same_request_as_its_lists(monkeypatch):
     assert request_id(packed) == request_id(listed)
     mean = solvers.solve(listed).level.mean
     assert solvers.solve(packed).level.mean == mean
-    assert solvers.solve({"model": model, "analysis": sweep}).rows == [[1.0, mean]]
+    assert solvers.solve({"model": model, "analysis": sweep}).points[0].measures == [mean]
     model["up"] = model["up"] * np.nan
     with pytest.raises(InvalidRequest, match="/model/up/values/0"):
         solve(model)
