@@ -51,9 +51,9 @@ def add_page(app: FastAPI) -> None:
     async def chart_library(request: Request) -> Response:
         return await _file(charts, "plotly.min.js", request, "public, max-age=86400")
 
-    @app.get("/static/requests_log.csv", include_in_schema=False)
-    async def sample_log(request: Request) -> Response:
-        return await _file(samples, "requests_log.csv", request)
+    @app.get("/static/{name}.csv", include_in_schema=False)
+    async def sample(name: str, request: Request) -> Response:
+        return await _file(samples, f"{name}.csv", request)
 
     @app.get("/static/{name:path}", include_in_schema=False)
     async def page_file(name: str, request: Request) -> Response:

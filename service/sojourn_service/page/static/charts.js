@@ -3,12 +3,13 @@
 import { el } from "./dom.js";
 import { percent } from "./format.js";
 
-const library = new Promise((resolve) => {
+let library;
+const loaded = () => (library ??= new Promise((resolve) => {
   const script = el("script", { src: "static/plotly.min.js" });
   script.addEventListener("load", () => resolve(window.Plotly));
   script.addEventListener("error", () => resolve(null));
   document.head.append(script);
-});
+}));
 const drawers = new Map();
 const resized = new ResizeObserver((entries) => entries.forEach(({ target }) => drawers.get(target)?.()));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => drawers.forEach((draw) => draw()));
@@ -46,7 +47,7 @@ function axis({ title, log, share, whole, ...rest }, colours) {
   };
 }
 
-function layout({ x, y, traces, limits = [] }, colours, width) {
+function layout({ x, y, y2, traces, limits = [], bands = [] }, colours, width) {
   return {
     width,
     height: 310,
@@ -57,6 +58,7 @@ function layout({ x, y, traces, limits = [] }, colours, width) {
     font: { family: colours.family, size: 12, color: colours.muted },
     xaxis: axis({ showgrid: false, showline: true, ...x }, colours),
     yaxis: axis(y, colours),
+    ...(y2 && { yaxis2: axis({ overlaying: "y", tickmode: "auto", ...y2 }, colours) }),
     showlegend: traces.filter((trace) => trace.showlegend !== false).length > 1,
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { color: colours.ink } },
     hoverlabel: { namelength: -1 },
@@ -66,18 +68,21 @@ function layout({ x, y, traces, limits = [] }, colours, width) {
       type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value,
       line: { color: colours.bad, width: 1.5, dash: "dash" },
       label: { text: plain(text), textposition: side, yanchor: "bottom", font: { color: colours.bad } },
-    })),
+    })).concat(bands.map(({ from, to, text }) => ({
+      type: "rect", yref: "paper", y0: 0, y1: 1, x0: from, x1: to, layer: "below",
+      fillcolor: colours.tint, line: { width: 0 }, label: { text: plain(text), textposition: "middle center" },
+    }))),
   };
 }
 
 /**
- * A figure. `describe(colours)` gives `{traces, x, y, limits}`, and is asked again when the size
+ * A figure. `describe(colours)` gives `{traces, x, y, y2, limits, bands}`, and is asked again when the size
  * or the colours change.
  */
 export function chart(title, describe, note) {
   const plot = el("div", { class: "plot", role: "img", "aria-label": `Chart: ${title}` });
   drawers.set(plot, async () => {
-    const Plotly = await library;
+    const Plotly = await loaded();
     if (!Plotly) return plot.replaceChildren("The charts did not load. Reload the page to try again.");
     if (!plot.isConnected) {
       drawers.delete(plot);
@@ -97,3 +102,9 @@ export function chart(title, describe, note) {
 export const line = (name, x, y, style = {}) => ({
   name, x, y, mode: x.length > 30 ? "lines" : "lines+markers", marker: { size: 5 }, line: style,
 });
+
+/** A value that holds through each named interval. */
+export const steps = (name, x, y, style) => ({ name, x, y, mode: "lines", line: { shape: "hvh", ...style } });
+
+/** The places of named intervals, and their axis. */
+export const intervalAxis = (labels) => [labels.map(plain), { title: "", type: "category", nticks: labels[0].length > 6 ? 4 : 7, tickangle: 0 }];

@@ -27,3 +27,20 @@ export const rounded = (value, digits = 6) => Number(value.toPrecision(digits));
 
 /** The keys of a `percentiles` object, rising. Objects list "99" before "97.5". */
 export const ranks = (percentiles) => Object.keys(percentiles ?? {}).sort((a, b) => a - b);
+
+const TIME_UNITS = [[2 * 86400, 86400, " days"], [2 * 3600, 3600, " h"], [120, 60, " min"], [1, 1, " s"], [1e-4, 1e-3, " ms"], [0, 1e-6, " µs"]];
+
+/** The unit in which to show so many seconds, as `[its seconds, its suffix]`. */
+export const timeUnit = (seconds) => (seconds ? TIME_UNITS.find(([from]) => Math.abs(seconds) >= from).slice(1) : [1, " s"]);
+
+/** Whole minutes are shown as minutes, and other times of up to ten minutes as seconds. */
+export function duration(seconds, digits = 3) {
+  const exact = seconds >= 60 && seconds < 600 && (seconds % 60 ? [1, " s"] : [60, " min"]);
+  const [size, unit] = exact || timeUnit(seconds);
+  return number(seconds / size, digits) + unit;
+}
+
+export function perTime(rate) {
+  const [seconds, words] = [[1, "a second"], [60, "a minute"], [3600, "an hour"]].find(([size]) => size * rate >= 1) ?? [86400, "a day"];
+  return `${number(rate * seconds)} ${words}`;
+}

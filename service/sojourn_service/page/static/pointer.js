@@ -1,11 +1,14 @@
 // JSON Pointers (RFC 6901).
 
-const unescaped = (step) => step.replaceAll("~1", "/").replaceAll("~0", "~");
+export const unescaped = (step) => step.replaceAll("~1", "/").replaceAll("~0", "~");
 export const child = (pointer, key) =>
   `${pointer}/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`;
 
 export const isObject = (value) => value !== null && typeof value === "object";
 export const isWithin = (pointer, outer) => pointer === outer || pointer.startsWith(`${outer}/`);
+
+const stepsOf = (pointer) => pointer.split("/").slice(1).map(unescaped);
+export const valueAt = (document, pointer) => stepsOf(pointer).reduce((node, key) => node?.[key], document);
 
 /** A copy of `document` with `value` at `pointer`. */
 export function withValue(document, pointer, value) {
@@ -14,7 +17,7 @@ export function withValue(document, pointer, value) {
     if (Array.isArray(node)) return node.map((item, i) => (i === +key ? put(item, rest) : item));
     return { ...node, [key]: put(node?.[key], rest) };
   };
-  return put(document, pointer.split("/").slice(1).map(unescaped));
+  return put(document, stepsOf(pointer));
 }
 
 /** Every value that is not a list or an object, as `[pointer, value]`. */

@@ -2,8 +2,8 @@
 
 import { byId, narrow } from "../dom.js";
 import { parsed, pretty } from "../json_text.js";
-import { addFault, clearFaults } from "./faults.js";
-import { canHold, fillFields, readFields } from "./fields.js";
+import { addFault, clearFaults } from "../faults.js";
+import { canHold, fillFields, readFields, setUnit } from "./fields.js";
 import { onTab, showTab } from "./tabs.js";
 
 const text = byId("request");
@@ -15,9 +15,10 @@ export const currentForm = () => byId(view);
 const showModel = () => showTab(view);
 
 /** Shows `request` in the fields if they can hold it, unless the user is reading a queue's JSON. */
-export function load(request) {
+export function load(request, seconds = false) {
   const choseJson = !text.form.hidden && canHold(parsed(text.value));
   view = canHold(request) && !choseJson ? "fields" : "json";
+  setUnit(seconds);
   if (view === "fields") fillFields(request);
   text.value = pretty(request);
   clearFaults();
@@ -26,7 +27,7 @@ export function load(request) {
 }
 
 onTab((name) => {
-  if (name === "log" || name === view) return showTab(name);
+  if (name === view) return showTab(name);
   clearFaults();
   const request = parsed(currentBody());
   if (name === "json") {

@@ -2,8 +2,9 @@
 
 import { byId, el } from "../dom.js";
 import { capitalized, rounded } from "../format.js";
-import { isShare, label } from "../labels.js";
+import { isShare, isTime, label } from "../labels.js";
 import { withValue } from "../pointer.js";
+import { perSecondIn, secondsIn } from "../quantities.js";
 import { arrivalsOf, described, lawOf, plainArrivals, plainLaw } from "./parts.js";
 import { MEASURES, QUESTIONS, recognized, saturation } from "./questions.js";
 
@@ -14,18 +15,53 @@ const PARTS = {
 const STATION = {
   servers: (servers) => ({ servers }),
   room: (capacity) => ({ capacity }),
-  patience: (mean) => ({ patience: mean === undefined ? mean : { kind: "exponential", mean } }),
+  patience: (mean) => ({ patience: mean === undefined ? mean : { ...keptShape(), mean } }),
 };
+/** A timeout stays one when its length is changed. */
+const keptShape = () => (request.model.patience?.mean ? request.model.patience : { kind: "exponential" });
 const ASKING = ["measure", "limit", "highest", "backlog", "horizon"];
 const question = byId("question");
+const WITH_UNITS = { rate: perSecondIn, highest: perSecondIn, mean: secondsIn, patience: secondsIn, horizon: secondsIn };
+const SHAPES = ["burstiness", "variability"];
 let request;
+let givenInSeconds = false;
+/** The fields of `SHAPES` that an example set, and that the user has not touched. */
+let inherited = [];
 const findsServers = () => question.value === "servers";
+
+/** The value of a field in which a unit is typed, in seconds. */
+function withUnit(id) {
+  const read = id === "limit" && isTime(byId("measure").value) ? secondsIn : WITH_UNITS[id];
+  return read?.(byId(id).value);
+}
+
+/** A model has no unit of time, until a field is given one. */
+export const inSeconds = () => givenInSeconds ||
+  (!byId("fields").hidden && [...Object.keys(WITH_UNITS), "limit"].some((id) => withUnit(id) !== undefined));
+
+export function setUnit(seconds) {
+  givenInSeconds = seconds;
+  inherited = [];
+}
+
+export function noteExample() {
+  inherited = SHAPES.filter((id) => ![undefined, 1].includes(valueOf(id)));
+}
+
+/** Under the user's own rate or mean, an example's shapes would pass for neutral ones. */
+function warnOfInherited(id) {
+  inherited = inherited.filter((other) => other !== id);
+  const notice = byId("inherited");
+  notice.hidden = !inherited.length || (notice.hidden && !["rate", "mean"].includes(id));
+  notice.firstElementChild.textContent = `Still from the example: ${inherited.map((name) => `${name} ${valueOf(name)}`).join(" and ")}.`;
+}
 
 /** Text that is no number stays text, and the API says what is wrong with it. */
 function valueOf(id) {
   const text = byId(id).value.trim();
   if (text === "") return undefined;
-  const value = text.endsWith("%") ? rounded(text.slice(0, -1) / 100, 12) : Number(text);
+  const isPercent = text.endsWith("%") || (id === "limit" && isShare(byId("measure").value) && Number(text) > 1);
+  const value = withUnit(id) ?? (isPercent ? rounded(text.replace(/%$/, "") / 100, 12) : Number(text));
   return Number.isFinite(value) ? value : text;
 }
 
@@ -60,6 +96,8 @@ function showWhatApplies() {
   show("servers", !findsServers());
   byId("decay").disabled = !(valueOf("burstiness") > 1);
   byId("limit").placeholder = isShare(byId("measure").value) ? "Such as 0.01 or 1%" : "A time";
+  byId("rate-hint").textContent = inSeconds() ? "Per second, or as 360/h" : "Per unit of time, or as 360/h";
+  byId("mean-hint").textContent = inSeconds() ? "In seconds, or as 4 min" : "In the same unit of time, or as 4 min";
 }
 
 function suggestions(model) {
@@ -90,6 +128,7 @@ function edited(id) {
     request.analysis = asked.build(valuesOf(asked.fields), model);
     question.querySelector("[value=custom]").hidden = true;
   }
+  warnOfInherited(id);
   showWhatApplies();
 }
 
@@ -99,10 +138,11 @@ export const readFields = () =>
 
 export function fillFields(given) {
   request = structuredClone(given);
+  byId("inherited").hidden = true;
   const { model } = request;
   const analysis = request.analysis ?? {};
   Object.keys(PARTS).forEach(fillPart);
-  put({ servers: model.servers, room: model.capacity, patience: plainLaw(model.patience)?.mean });
+  put({ servers: model.servers, room: model.capacity, patience: plainLaw(model.patience)?.mean ?? model.patience?.mean });
   const name = recognized(analysis, model);
   put({ ...suggestions(model), ...QUESTIONS[name]?.read(analysis, model) });
   question.value = name ?? "custom";
@@ -126,3 +166,11 @@ for (const [name, { fields, build }] of Object.entries(PARTS)) {
     byId(fields[0]).focus();
   });
 }
+
+byId("inherited").lastElementChild.addEventListener("click", () => {
+  for (const id of inherited) {
+    put({ [id]: 1 });
+    byId(id).dispatchEvent(new Event("input", { bubbles: true }));
+  }
+  byId("rate").focus();
+});

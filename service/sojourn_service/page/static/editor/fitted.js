@@ -1,17 +1,12 @@
-// Carrying a fit into the model.
+// Carrying a fit into the editor.
 
-import { canHold } from "./fields.js";
-
-/**
- * A queue with the fit's parts. A fit is in seconds and the earlier model may not be, so that
- * model lends only what the log lacks: without durations, its service and servers.
- */
-export function fittedRequest({ arrivals, service, check, observed }, earlier) {
+/** A queue with the fit's parts. Without durations its service is a stand-in, at half load on one server. */
+export function fittedRequest({ arrivals, service, check, observed, decision }) {
   if (!service) {
-    const lent = canHold(earlier) ? earlier.model : { service: { kind: "exponential" } };
-    return { model: { kind: "queue", servers: lent.servers, arrivals, service: lent.service } };
+    const mean = Number((0.5 / observed.rate).toPrecision(2));
+    return { model: { kind: "queue", servers: 1, arrivals, service: { kind: "exponential", mean } } };
   }
   const checked = check.filter((row) => row.predicted_mean_wait != null);
-  const servers = checked[(checked.length - 1) >> 1]?.servers ?? Math.floor(observed.offered_load) + 1;
-  return { model: { kind: "queue", servers, arrivals, service } };
+  const middle = checked[(checked.length - 1) >> 1]?.servers ?? Math.floor(observed.offered_load) + 1;
+  return { model: { kind: "queue", servers: decision?.model_servers ?? middle, arrivals, service } };
 }

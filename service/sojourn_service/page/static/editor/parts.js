@@ -48,6 +48,12 @@ const KINDS = new Map([
   ["moments", "A law with a given mean, variability and skewness"],
   ["hyperexponential", "A mix of exponential times"],
   ["phase_type", "A phase-type law"],
+  ["deterministic", "A constant time"],
+  ["lognormal", "A lognormal time"],
+  ["gamma", "A gamma time"],
+  ["weibull", "A Weibull time"],
+  ["uniform", "A time anywhere between two ends"],
+  ["empirical", "Measured times"],
   ["renewal", "Independent gaps of a general law"],
 ]);
 

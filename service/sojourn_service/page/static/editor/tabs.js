@@ -2,7 +2,7 @@
 
 import { byId } from "../dom.js";
 
-const NAMES = ["fields", "json", "log"];
+const NAMES = ["fields", "json"];
 
 export function showTab(chosen) {
   for (const name of NAMES) {

@@ -2,9 +2,8 @@
 
 import { button, el } from "../dom.js";
 import { pretty } from "../json_text.js";
-import { csv } from "./csv.js";
+import { csvText, rowsOf } from "./csv.js";
 import { curl } from "./curl.js";
-import { linkTo } from "./link.js";
 
 const LONGEST_LINK = 500_000;
 
@@ -14,8 +13,8 @@ function download(name, type, text) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** `request` is undefined for a fit, which has no link. */
-export function actions(task, request, result) {
+/** `link()` gives the answer's address, if it has one, and `rows()` its table. `buttons` are further ones. */
+export function actions({ task, result, link, rows = () => rowsOf(result), buttons }) {
   const status = el("span", { class: "note", role: "status" });
   const box = el("textarea", { readonly: "", rows: 4, hidden: "", "aria-label": "Text to copy" });
 
@@ -35,18 +34,19 @@ export function actions(task, request, result) {
   }
 
   function share() {
-    const link = linkTo(request);
-    if (link.length <= LONGEST_LINK) return copy("Link", link);
+    const address = link();
+    if (address.length <= LONGEST_LINK) return copy("Link", address);
     status.textContent = "This model is too large for a link. Send its JSON instead.";
   }
 
   const name = `sojourn-${result.kind}`;
   return [
     el("div", { class: "buttons exports" },
-      button("Copy as curl", () => copy("Command", curl(task))),
-      request && button("Copy link", share),
+      button("Copy as curl", () => copy("Command", [task].flat().map(curl).join("\n"))),
+      link && button("Copy link", share),
       button("Download JSON", () => download(`${name}.json`, "application/json", `${pretty(result)}\n`)),
-      button("Download CSV", () => download(`${name}.csv`, "text/csv", csv(result))),
+      button("Download CSV", () => download(`${name}.csv`, "text/csv", csvText(rows()))),
+      buttons,
       status),
     box,
   ];

@@ -38,9 +38,20 @@ function transientRows({ runs }) {
   ];
 }
 
-const valueRows = (result) => [["measure", "value"], ...leaves(result)];
-
-export function csv(result) {
-  const rows = ({ sweep: sweepRows, transient: transientRows }[result.kind] ?? valueRows)(result);
-  return rows.map((row) => `${row.map(cell).join(",")}\r\n`).join("");
+/** A column for each single number of an interval. */
+function scheduleRows({ intervals }) {
+  const rows = intervals.map((interval) => new Map(leaves(interval).filter(([pointer]) => !pointer.includes("/distribution/"))));
+  const head = [...new Set(rows.flatMap((row) => [...row.keys()]))];
+  return [head, ...rows.map((row) => head.map((pointer) => row.get(pointer)))];
 }
+
+function staffRows(result) {
+  const lists = ["starts", "arrivals", "servers", "scheduled", "steady_servers"];
+  return [[...lists, ...result.targets], ...result.measures.map((measures, k) => [...lists.map((name) => result[name][k]), ...measures])];
+}
+
+const valueRows = (result) => [["measure", "value"], ...leaves(result)];
+const ROWS = { sweep: sweepRows, transient: transientRows, schedule: scheduleRows, staff: staffRows };
+
+export const rowsOf = (result) => (ROWS[result.kind] ?? valueRows)(result);
+export const csvText = (rows) => rows.map((row) => `${row.map(cell).join(",")}\r\n`).join("");

@@ -8,7 +8,7 @@ export function poissonModel(model, result) {
   const [traffic, service] = [plainArrivals(model.arrivals), plainLaw(model.service)];
   if (traffic?.burstiness === 1 && service?.variability === 1) return null;
   const rate = traffic?.rate ?? offeredRate(model, result);
-  const mean = service?.mean ?? (result.utilization * (model.servers ?? 1)) / result.throughput;
+  const mean = service?.mean ?? (result.utilization * (model.servers ?? 1) * (model.replicas ?? 1)) / result.throughput;
   if (![rate, mean].every((value) => value > 0 && Number.isFinite(value))) return null;
   return { ...model, arrivals: { kind: "poisson", rate }, service: { kind: "exponential", mean } };
 }

@@ -14,25 +14,25 @@ export const charts = (...figures) => el("div", { class: "charts" }, figures);
 export const headline = (title, lead, ...children) =>
   card(el("h2", {}, title), lead && el("p", { class: "lead" }, lead), children);
 
-/** Each item is `[label, value]`, or `[label, value, a smaller line]`. */
+/** Each item is `[label, value]`, or `[label, value, a smaller line]`. A margin is set small. */
 export const tiles = (items) =>
   el("dl", { class: "tiles" }, items.filter(Boolean).map(([name, value, beside]) =>
     el("div", { class: "tile" },
       el("dt", {}, name),
-      el("dd", { class: "value" }, value),
-      beside && el("dd", { class: "beside" }, beside))));
+      el("dd", { class: "value" }, value.split(/(?= ±)/).map((part, i) => (i ? el("small", {}, part) : part))),
+      beside ? el("dd", { class: "beside" }, beside) : null)));
 
-/** A row's first cell heads it. A cell is text, or a finished `td`. */
-export function table(name, head, rows) {
+/** A row's first cell heads it. A cell is text, or a finished `td`. The row numbered `chosen` stands out. */
+export function table(name, head, rows, { chosen, most = MOST_ROWS } = {}) {
   const cell = (content) => (content instanceof Node ? content : el("td", {}, content));
-  const body = rows.slice(0, MOST_ROWS).map(([first, ...rest]) =>
-    el("tr", {}, el("th", { scope: "row" }, first), rest.map(cell)));
+  const body = rows.slice(0, most).map(([first, ...rest], k) =>
+    el("tr", k === chosen ? { class: "chosen" } : {}, el("th", { scope: "row" }, first), rest.map(cell)));
   return [
     el("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": name },
       el("table", {},
         el("thead", {}, el("tr", {}, head.map((text) => el("th", { scope: "col" }, text)))),
         el("tbody", {}, body))),
-    rows.length > MOST_ROWS &&
-      note(`These are the first ${MOST_ROWS} of ${number(rows.length)} rows. The downloads have all.`),
+    rows.length > most &&
+      note(`These are the first ${most} of ${number(rows.length)} rows. The downloads have all.`),
   ];
 }

@@ -31,7 +31,8 @@ function vectorTable(vectors) {
     vectors.map((vector, level) => [String(level), ...shown.map((phase) => number(vector[phase], 4))])));
 }
 
-export function chainView({ level, vectors }) {
+export function chainView(result) {
+  const { level, vectors } = result;
   return [
     headline(`The mean level is ${number(level.mean)}`, "The chain's steady state.", tiles([
       ["Chance of level 0", percent(level.distribution[0])],
@@ -39,7 +40,7 @@ export function chainView({ level, vectors }) {
       ...leadingRanks(level).map((key) => [`p${key} level`, number(level.percentiles[key])]),
     ])),
     charts(distributionChart("Distribution of the level", "Level", level), tail(level)),
-    titled("In detail", statistics("In detail", [["Level", level]])),
+    titled("In detail", statistics("In detail", result, [["Level", "/level"]])),
     vectors && vectorTable(vectors),
   ];
 }

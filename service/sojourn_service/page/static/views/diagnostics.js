@@ -20,11 +20,12 @@ export function diagnosticsView(found) {
     ["Solve time", `${number(found.seconds, 2)} s`],
   ].filter(Boolean);
   const { warnings } = found;
-  return el("details", { id: "diagnostics" },
+  return el("details", { class: "diagnostics" },
     el("summary", { class: "note" },
       `Method and accuracy: ${found.exact ? "exact" : "approximate"}`,
       found.method !== "exact" && `, by ${spoken(found.method)}`,
       warnings.length > 0 && [" · ", el("span", { class: "warned" }, counted(warnings.length, "warning"))]),
+    !found.exact && found.margins && el("p", { class: "note" }, "The true value lies within a figure's ± margin at least 95 times in 100."),
     el("dl", { class: "facts" }, facts.map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])),
     warnings.length > 0 && el("ul", { class: "note" }, warnings.map((text) => el("li", {}, prose(text)))));
 }

@@ -1,53 +1,44 @@
-// A fitted log: its statistics, and its replay against the model's prediction.
+// A log's replay against the prediction of the model that was fitted to it.
 
 import { chart, line } from "../charts.js";
-import { button, el, prose } from "../dom.js";
-import { counted, MISSING, number, percent } from "../format.js";
+import { el } from "../dom.js";
+import { marginOf, PLAIN, stated } from "../figures.js";
+import { number, timeUnit } from "../format.js";
 import { pretty } from "../json_text.js";
-import { card, charts, headline, note, table, tiles, titled } from "./blocks.js";
+import { charts, note, table, titled } from "./blocks.js";
 
-function difference({ replayed_mean_wait: replayed, predicted_mean_wait: predicted }) {
-  if (predicted == null || replayed === 0) return MISSING;
-  return `${predicted < replayed ? "−" : "+"}${percent(Math.round(1000 * Math.abs(predicted / replayed - 1)) / 1000)}`;
-}
+const MEASURES = { mean_wait: "Mean wait", p99_wait: "p99 wait", p99_response: "p99 wait and work" };
 
-function comparison(check) {
+export function replayView({ check, decision, diagnostics }) {
+  const byResponse = decision?.max_response != null && decision.max_wait == null;
+  const tail = byResponse ? "p99_response" : "p99_wait";
+  const limit = decision?.percentile === 99 ? (byResponse ? decision.max_response : decision.max_wait) : null;
   const servers = check.map((row) => row.servers);
-  const [replayed, predicted] = ["replayed", "predicted"].map((kind) =>
-    check.map((row) => row[`${kind}_mean_wait`]));
-  const log = [...replayed, ...predicted].every((wait) => wait == null || wait > 1e-6);
+  const [replayed, predicted] = ["replayed", "predicted"].map((kind) => check.map((row) => row[`${kind}_${tail}`]));
+  const known = [...replayed, ...predicted, limit].filter((time) => time != null);
+  const log = Math.min(...known) > 1e-6 && Math.max(...known) > 30 * Math.min(...known);
+  const [size, unit] = timeUnit(limit || Math.max(...known));
+  const scaled = (times) => times.map((time) => (time == null ? null : time / size));
+  const fields = [tail, "mean_wait"].flatMap((measure) => [[measure, "replayed", "replay"], [measure, "predicted", "model"]]);
+  const cells = (row, k) => fields.map(([measure, kind]) =>
+    stated("/wait/mean", row[`${kind}_${measure}`], { ...PLAIN, margin: marginOf(diagnostics, `/check/${k}/${kind}_${measure}`) }));
+  const title = "The replay beside the model";
   return charts(
-    chart("Replay against prediction", () => ({
+    chart(`${MEASURES[tail]} by servers`, () => ({
       traces: [
-        { ...line("Log replayed", servers, replayed), marker: { size: 8 } },
-        { ...line("Model's prediction", servers, predicted, { dash: "dot" }), marker: { size: 8, symbol: "diamond" } },
+        { ...line("Replay", servers, scaled(replayed)), marker: { size: 8 } },
+        { ...line("Model", servers, scaled(predicted), { dash: "dot" }), marker: { size: 8, symbol: "diamond" } },
       ],
       x: { title: "Servers", tickvals: servers },
-      y: { title: "Mean wait in seconds", log, ...(log && { dtick: "D2", tickformat: "~g" }) },
+      y: { title: `${MEASURES[tail]} in${unit}`, log, ...(log ? { tickformat: "~g" } : { rangemode: "tozero" }) },
+      limits: limit ? [{ value: limit / size, text: "Target", side: "end" }] : [],
     })),
-    titled("Mean wait in seconds",
-      table("Mean wait in seconds", ["Servers", "Replayed", "Predicted", "Difference"],
-        check.map((row, i) => [number(row.servers), number(replayed[i]), number(predicted[i]), difference(row)])),
-      note("The replay sends the log's own jobs through a first-come-first-served queue. " +
-        "The closer the prediction, the more the model can be trusted at that size.")));
+    titled(title,
+      table(title, ["Servers", ...fields.map(([measure, , by]) => `${MEASURES[measure]}, ${by}`)],
+        check.map((row, k) => [number(row.servers), ...cells(row, k)]), { chosen: servers.indexOf(decision?.servers) }),
+      note("The replay sends the log's own jobs through the queue. The model was fitted to this same log: " +
+        "the closer it comes, the more it can be trusted with other traffic.")));
 }
 
-export function fitView(result, { task, useFit }) {
-  const { observed, check, arrivals, service, diagnostics } = result;
-  return [
-    headline(`${counted(observed.count, "job")}, arriving at ${number(observed.rate)} a second`,
-      `Fitted to ${task.body.name}, which spans ${counted(observed.span, "second")}.`,
-      tiles([
-        ["Arrival rate", number(observed.rate), "Per second"],
-        ["Burstiness", number(observed.scv), "1 is Poisson"],
-        service && ["Mean service time", number(observed.duration_mean), "Seconds"],
-        service && ["Service variability", number(observed.duration_scv), "1 is exponential"],
-        service && ["Offered load", number(observed.offered_load), "Busy servers"],
-      ]),
-      diagnostics.warnings.map((warning) => el("p", { class: "caution" }, prose(warning))),
-      el("div", { class: "buttons" }, button("Use this fit in the model", () => useFit(result), "primary"))),
-    check.length > 0 && comparison(check),
-    card(el("details", {}, el("summary", {}, "The fitted parts, as JSON"),
-      el("pre", { tabindex: 0 }, pretty({ arrivals, service })))),
-  ];
-}
+export const fittedParts = ({ arrivals, service }) =>
+  el("details", {}, el("summary", {}, "The fitted model, as JSON"), el("pre", { tabindex: 0 }, pretty({ arrivals, service })));

@@ -1,7 +1,9 @@
 // Counts and delays: their distribution as a chart, and their statistics as a table.
 
 import { chart } from "../charts.js";
-import { number, percent, ranks } from "../format.js";
+import { reading } from "../figures.js";
+import { percent, ranks } from "../format.js";
+import { valueAt } from "../pointer.js";
 import { table } from "./blocks.js";
 
 const SHOWN = 0.995;
@@ -45,15 +47,13 @@ export function distributionChart(title, axisTitle, count, other) {
   return chart(title, describe, unlisted && `${percent(count.tail_mass)} lies beyond the listed levels.`);
 }
 
-/** `laws` is a list of `[name, count or delay]`; those that are missing are left out. */
-export function statistics(title, laws, corner = "Measure") {
-  const known = laws.filter(([, law]) => law);
-  const keys = ranks(known.find(([, law]) => law.percentiles)?.[1].percentiles).slice(-12);
+/** `laws` lists `[name, the pointer to a count or a delay in result]`; those that are missing are left out. */
+export function statistics(title, result, laws, { corner = "Measure", style } = {}) {
+  const known = laws.filter(([, pointer]) => valueAt(result, pointer));
+  const keys = ranks(known.map(([, pointer]) => valueAt(result, pointer).percentiles).find(Boolean)).slice(-12);
+  const [parts, read] = [["mean", "std", ...keys.map((key) => `percentiles/${key}`)], reading(result, style)];
   return table(title, [corner, "Mean", "Std. dev.", ...keys.map((key) => `p${key}`)],
-    known.map(([name, law]) => [
-      name,
-      ...[law.mean, law.std, ...keys.map((key) => law.percentiles?.[key])].map((value) => number(value)),
-    ]));
+    known.map(([name, pointer]) => [name, ...parts.map((part) => read(`${pointer}/${part}`))]));
 }
 
 /** p50, p95 and p99 where the result has them, and otherwise its three highest percentiles. */

@@ -8,16 +8,17 @@ const MEANINGS = {
   G: "The phase on first reaching the level below.",
   R: "The rate matrix: π[n + 1] = π[n]·R.",
   U: "The moves within a level, with higher levels censored.",
+  Psi: "From each rising state, the falling state on first returning to the same level.",
 };
 const LARGEST_TABLE = 8;
 const LARGEST_MAP = 300;
 
-const sizeOf = (matrix) => matrix.shape?.[0] ?? matrix.length;
+const shapeOf = (matrix) => matrix.shape ?? [matrix.length, matrix[0]?.length ?? 0];
 
 /** The first `size` rows and columns, dense. */
 function corner(matrix, size) {
   if (Array.isArray(matrix)) return matrix.slice(0, size).map((row) => row.slice(0, size));
-  const dense = Array.from({ length: size }, () => Array(size).fill(0));
+  const dense = Array.from({ length: Math.min(size, matrix.shape[0]) }, () => Array(Math.min(size, matrix.shape[1])).fill(0));
   matrix.values.forEach((value, i) => {
     if (matrix.rows[i] < size && matrix.cols[i] < size) dense[matrix.rows[i]][matrix.cols[i]] = value;
   });
@@ -25,11 +26,11 @@ function corner(matrix, size) {
 }
 
 function matrixCard(name, matrix) {
-  const size = sizeOf(matrix);
+  const size = Math.max(...shapeOf(matrix));
   const rows = corner(matrix, Math.min(size, LARGEST_MAP));
   if (size <= LARGEST_TABLE) {
     return titled(name, note(MEANINGS[name]),
-      table(name, ["From phase", ...rows.map((_, phase) => `To ${phase}`)],
+      table(name, ["From phase", ...(rows[0] ?? []).map((_, phase) => `To ${phase}`)],
         rows.map((row, phase) => [String(phase), ...row.map((value) => number(value, 6))])));
   }
   const cut = size > LARGEST_MAP ? ` The first ${LARGEST_MAP} phases are shown.` : "";
@@ -62,10 +63,9 @@ function firstRow(row) {
 
 export function matricesView(result) {
   const names = Object.keys(MEANINGS).filter((name) => result[name]);
-  const size = number(names.length ? sizeOf(result[names[0]]) : result.first_row.length);
   const title = names.length
-    ? `${new Intl.ListFormat("en-GB").format(names)}, of size ${size} × ${size}`
-    : `The first ${size} entries of R̂'s first row`;
+    ? `${new Intl.ListFormat("en-GB").format(names)}, of size ${shapeOf(result[names[0]]).map((size) => number(size)).join(" × ")}`
+    : `The first ${number(result.first_row.length)} entries of R̂'s first row`;
   const figures = charts(
     names.map((name) => matrixCard(name, result[name])), result.first_row && firstRow(result.first_row));
   figures.classList.add("alike");

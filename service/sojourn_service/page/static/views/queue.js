@@ -1,71 +1,68 @@
 // The steady state of one queue, or of a pair.
 
 import { el, present } from "../dom.js";
-import { capitalized, counted, number, percent } from "../format.js";
+import { reading, stated } from "../figures.js";
+import { capitalized, counted, percent } from "../format.js";
 import { QUEUES } from "../labels.js";
+import { valueAt } from "../pointer.js";
 import { poissonModel } from "./baseline.js";
 import { charts, headline, note, table, tiles, titled } from "./blocks.js";
 import { followUp } from "./followups.js";
 import { distributionChart, leadingRanks, statistics } from "./laws.js";
-import { TAIL_PERCENTILES, tailChart } from "./tail.js";
+import { tailAnalysis, tailChart } from "./tail.js";
 
-function queueTiles(queue, poisson) {
-  const tile = (name, format, pick) => [
-    name,
-    format(pick(queue)),
-    poisson && `If Poisson: ${format(pick(poisson))}`,
-  ];
+export const timesNote = ({ seconds }) => (seconds ? "" : "Times are in the model's own unit.");
+
+/** `read` and `poisson` give the text of a measure, here and in the textbook queue. */
+function queueTiles(queue, read, poisson) {
+  const tile = (name, pointer) => [name, read(pointer), poisson && `If Poisson: ${poisson(pointer)}`];
   const keys = leadingRanks(queue.wait);
   return tiles([
-    tile("Utilization", percent, (q) => q.utilization),
-    queue.wait_probability != null && tile("Chance of waiting", percent, (q) => q.wait_probability),
-    ...keys.map((key) => tile(`p${key} wait`, number, (q) => q.wait.percentiles?.[key])),
-    !keys.length && tile("Mean wait", number, (q) => q.wait.mean),
-    !keys.length && tile("Mean response", number, (q) => q.response.mean),
-    tile("Lost", percent, (q) => q.loss_probability),
-    queue.abandon_probability > 0 && tile("Give up", percent, (q) => q.abandon_probability),
+    tile("Utilization", "/utilization"),
+    queue.wait_probability != null && tile("Chance of waiting", "/wait_probability"),
+    ...keys.map((key) => tile(`p${key} wait`, `/wait/percentiles/${key}`)),
+    !keys.length && tile("Mean wait", "/wait/mean"),
+    !keys.length && tile("Mean response", "/response/mean"),
+    tile("Lost", "/loss_probability"),
+    queue.abandon_probability > 0 && tile("Give up", "/abandon_probability"),
   ]);
 }
 
-function verdict({ wait, in_system }) {
+function verdict({ wait }, read) {
   const key = leadingRanks(wait).at(-1);
   if (key && wait.percentiles[key] === 0) return `At least ${key}% of jobs do not wait`;
-  if (key) return `${key}% of jobs wait ${number(wait.percentiles[key])} or less`;
-  if (wait.mean != null) return `Jobs wait ${number(wait.mean)} on average`;
-  return `The system holds ${counted(in_system.mean, "job")} on average`;
+  if (key) return `${key}% of jobs wait ${read(`/wait/percentiles/${key}`)} or less`;
+  if (wait.mean != null) return `Jobs wait ${read("/wait/mean")} on average`;
+  return `The mean number in the system is ${read("/in_system/mean")}`;
 }
 
-function details(title, queue, times = []) {
-  const within = times.map((time, i) => [
-    number(time, 6), percent(queue.wait.cdf?.[i]), percent(queue.response.cdf?.[i]),
+/** The queue that lies at `base` in `result`. */
+export function details(title, result, base, times, style) {
+  const read = reading(result, style, base);
+  const within = (times ?? []).map((time, i) => [
+    stated("/wait/mean", time, { ...style, digits: 6 }),
+    ...["service_level", "wait/cdf", "response/cdf"].map((list) => read(`/${list}/${i}`)),
   ]);
+  const laws = { wait: "Wait", response: "Response time", in_system: "Jobs in the system", in_line: "Jobs waiting", at_arrival: "Jobs found on arrival" };
   return titled(title,
-    statistics(title, [
-      ["Wait", queue.wait],
-      ["Response time", queue.response],
-      ["Jobs in the system", queue.in_system],
-      ["Jobs found on arrival", queue.at_arrival],
-    ]),
+    statistics(title, result, Object.entries(laws).map(([law, name]) => [name, `${base}/${law}`]), { style }),
     within.length > 0 &&
-      table("Shares within each time", ["Within time", "Done waiting", "Left the system"], within),
-    note(`Throughput: ${counted(queue.throughput, "job")} per unit of time. Response time is wait plus service.`));
+      table("Shares within each time", ["Within time", "Service started", "Done waiting", "Left the system"], within),
+    note(`Throughput: ${counted(valueAt(result, `${base}/throughput`), "job")} ${style.seconds ? "a second" : "per unit of time"}. ` +
+      "Response time is wait plus service."));
 }
 
-/** The same question with the percentiles that a tail needs, and no long lists. */
-function tailAnalysis({ percentiles = [], times, levels, ...rest } = {}) {
-  const all = [...new Set([50, 95, 99, ...TAIL_PERCENTILES, ...percentiles.slice(-100)])];
-  return { ...rest, kind: "stationary", percentiles: all, levels: 1 };
-}
-
-export function queueView(result, { request, signal }) {
+export function queueView(result, { request, signal, style }) {
   const { model, analysis } = request;
-  const distribution = (other) => distributionChart("Jobs in the system", "Jobs", result.in_system, other);
-  const numbers = queueTiles(result);
+  const read = reading(result, style);
+  const distribution = (other) =>
+    distributionChart(model.replicas > 1 ? "Jobs in one replica" : "Jobs in the system", "Jobs", result.in_system, other);
+  const numbers = queueTiles(result, read);
   const figures = charts(distribution());
   const textbook = poissonModel(model, result);
 
   async function fillIn(solve) {
-    const asked = tailAnalysis(analysis ?? undefined);
+    const asked = tailAnalysis(analysis);
     const tails = await solve({ model, analysis: asked });
     let poisson;
     try {
@@ -74,47 +71,46 @@ export function queueView(result, { request, signal }) {
     } finally {
       figures.replaceChildren(...present([
         distribution(poisson && { name: "If Poisson", count: poisson.in_system }),
-        tailChart("Delay tail", tails, poisson),
+        tailChart("Delay tail", tails, style, poisson),
       ]));
     }
     if (poisson) {
-      numbers.replaceWith(queueTiles(result, poisson),
+      numbers.replaceWith(queueTiles(result, read, reading(poisson, style)),
         note("“If Poisson” is what Poisson traffic and exponential service would have predicted, at the same rates."));
     }
   }
 
   const what = textbook ? "the delay tail and the Poisson comparison" : "the delay tail";
-  const lead = `The mean wait is ${number(result.wait.mean)} and the mean response time is ` +
-    `${number(result.response.mean)}, in the model's unit of time.`;
+  const lead = `The mean wait is ${read("/wait/mean")} and the mean response time is ${read("/response/mean")}. ${timesNote(style)}`;
   return [
-    headline(verdict(result), lead, numbers, followUp(what, result, signal, fillIn)),
+    headline(verdict(result, read), lead, numbers, followUp(what, result, signal, fillIn)),
     figures,
-    details("In detail", result, analysis?.times),
+    details("In detail", result, "", analysis?.times, style),
   ];
 }
 
-export function pairView(result, { request, signal }) {
+export function pairView(result, { request, signal, style }) {
   const names = Object.keys(QUEUES).filter((name) => result[name]);
   const title = (name) => capitalized(QUEUES[name]);
   const figures = charts(names.map((name) =>
     distributionChart(`${title(name)}: jobs in the system`, "Jobs", result[name].in_system)));
 
   async function fillIn(solve) {
-    const tails = await solve({ model: request.model, analysis: tailAnalysis(request.analysis ?? undefined) });
-    figures.append(...names.map((name) => tailChart(`${title(name)}: delay tail`, tails[name])).filter(Boolean));
+    const tails = await solve({ model: request.model, analysis: tailAnalysis(request.analysis) });
+    figures.append(...names.map((name) => tailChart(`${title(name)}: delay tail`, tails[name], style)).filter(Boolean));
   }
 
   const place = result.kind === "priority" ? "at" : "in the";
-  const means = names.map((name) => `${number(result[name].response.mean)} ${place} ${QUEUES[name]}`);
+  const means = names.map((name) => `${reading(result, style)(`/${name}/response/mean`)} ${place} ${QUEUES[name]}`);
   const overflow = result.overflow_probability;
   return [
     headline(
       `The mean response time is ${means.join(" and ")}`,
       overflow != null && `${percent(overflow)} of jobs overflow to the second queue.`,
-      names.map((name) => [el("h3", {}, title(name)), queueTiles(result[name])]),
+      names.map((name) => [el("h3", {}, title(name)), queueTiles(result[name], reading(result, style, `/${name}`))]),
       names.some((name) => result[name].wait.percentiles || result[name].response.percentiles) &&
         followUp("the delay tails", result, signal, fillIn)),
     figures,
-    names.map((name) => details(`${title(name)} in detail`, result[name], request.analysis?.times)),
+    names.map((name) => details(`${title(name)} in detail`, result, `/${name}`, request.analysis?.times, style)),
   ];
 }

@@ -3,8 +3,9 @@
 import { chart, line } from "../charts.js";
 import { el, prose } from "../dom.js";
 import { meansRate } from "../editor/questions.js";
+import { stated } from "../figures.js";
 import { capitalized, counted, number } from "../format.js";
-import { isShare, label, measured } from "../labels.js";
+import { isShare, label } from "../labels.js";
 import { withValue } from "../pointer.js";
 import { charts, headline, table, tiles, titled } from "./blocks.js";
 
@@ -13,7 +14,7 @@ const MOST_CHARTS = 6;
 const bounds = ({ measure, at_most, at_least }) =>
   [["at least", at_least], ["at most", at_most]]
     .filter(([, value]) => value != null)
-    .map(([words, value]) => ({ value, words: `${words} ${measured(measure, value)}` }));
+    .map(([words, value]) => ({ value, words: `${words} ${stated(measure, value)}` }));
 const demand = (target) => bounds(target).map(({ words }) => words).join(" and ");
 
 function searchChart({ value, tried }, path, target, index) {
@@ -59,7 +60,7 @@ export function sizeView(result, context, view) {
     trial.met ? "Yes" : "No",
     ...(trial.error
       ? [el("td", { colspan: targets.length }, trial.error.code === "unstable" ? "No steady state" : prose(trial.error.detail))]
-      : trial.measures.map((measure, i) => measured(targets[i].measure, measure, digits))),
+      : trial.measures.map((measure, i) => stated(targets[i].measure, measure, { ...context.style, digits, margin: trial.margins?.[i] }))),
   ];
   const names = targets.map(({ measure }) => capitalized(label(measure)));
   const request = { model: withValue(model, path, result.value), analysis: analysis.analysis };
@@ -70,7 +71,7 @@ export function sizeView(result, context, view) {
       rate && ["Arrival rate", rate],
       [capitalized(label(path)), value],
       ...targets.map((target, i) => [
-        names[i], measured(target.measure, found?.measures?.[i]), `Target: ${demand(target)}`,
+        names[i], stated(target.measure, found?.measures?.[i], { ...context.style, margin: found?.margins?.[i] }), `Target: ${demand(target)}`,
       ]),
     ])),
     charts(

@@ -3,8 +3,9 @@
 import { chart, line } from "../charts.js";
 import { el, prose } from "../dom.js";
 import { meansRate } from "../editor/questions.js";
+import { marginOf, stated } from "../figures.js";
 import { capitalized, counted, number } from "../format.js";
-import { isShare, label, measured } from "../labels.js";
+import { isShare, label } from "../labels.js";
 import { charts, headline, note, table, titled } from "./blocks.js";
 
 const MOST_CHARTS = 8;
@@ -35,15 +36,15 @@ function curves({ paths, points }, along) {
   ]);
 }
 
-function summary({ measures, points }) {
-  const known = points.map((point) => point.measures?.[0]).filter((value) => value != null);
+function summary({ measures, points }, text) {
+  const known = [...points.keys()].filter((k) => points[k].measures?.[0] != null);
   if (!known.length) return `No point of the sweep has a ${label(measures[0])}`;
-  known.sort((a, b) => a - b);
-  const [least, most] = [known[0], known.at(-1)].map((value) => measured(measures[0], value));
+  known.sort((a, b) => points[a].measures[0] - points[b].measures[0]);
+  const [least, most] = [known[0], known.at(-1)].map((k) => text(k, 0));
   return `The ${label(measures[0])} ${least === most ? `is ${least}` : `ranges from ${least} to ${most}`}`;
 }
 
-export function sweepView(sweep, { request }) {
+export function sweepView(sweep, { request, style }) {
   const result = meansRate(request) ? byRate(sweep) : sweep;
   const { paths, measures, points } = result;
   const lengths = paths.map((_, i) => new Set(points.map((point) => point.values[i])).size);
@@ -58,14 +59,16 @@ export function sweepView(sweep, { request }) {
     x: { title: title(paths[along]) },
     y: { title: title(measure), share: isShare(measure), rangemode: "tozero" },
   }));
-  const row = (point) => [
+  const text = (k, m) =>
+    stated(measures[m], points[k].measures[m], { ...style, margin: marginOf(result.diagnostics, `/points/${k}/measures/${m}`) });
+  const row = (point, k) => [
     ...point.values.map((value) => number(value, 6)),
     ...(point.error
       ? [el("td", { colspan: measures.length }, prose(point.error.detail))]
-      : point.measures.map((value, m) => measured(measures[m], value))),
+      : measures.map((_, m) => text(k, m))),
   ];
   return [
-    headline(summary(result),
+    headline(summary(result, text),
       `Over ${counted(points.length, "model")}, varying ${paths.map(label).join(" and ")}.`,
       failed > 0 && el("p", { class: "caution" }, `No result for ${counted(failed, "point")}. The table says why.`),
       (groups.length > MOST_CURVES || measures.length > MOST_CHARTS) &&

@@ -47,8 +47,9 @@ function courseChart(title, points, clock, pick) {
   }));
 }
 
-export function transientView(result, { request }) {
-  const runs = result.runs.map((run) => ({ ...run, points: inOrder(run.points) }));
+export function transientView(result, { request, style }) {
+  const placed = (points, r) => points.map((point, k) => ({ ...point, place: `/runs/${r}/points/${k}` }));
+  const runs = result.runs.map((run, r) => ({ ...run, points: inOrder(placed(run.points, r)) }));
   const clock = CLOCKS[request.analysis.count ?? "time"];
   const last = runs[0].points.at(-1);
   const subject = last.in_system ? "number in the system" : "level";
@@ -58,7 +59,8 @@ export function transientView(result, { request }) {
   const figures = charts();
   const tables = el("div");
   function showRun({ points }) {
-    const rows = (pick) => points.map((point) => [number(point.at, 6), pick(point)]);
+    const rows = (title, law) =>
+      statistics(title, result, points.map(({ at, place }) => [number(at, 6), `${place}/${law}`]), { corner: clock, style });
     figures.replaceChildren(...present([
       points.length > 1 && [
         courseChart(capitalized(subject), points, clock, countOf),
@@ -67,8 +69,8 @@ export function transientView(result, { request }) {
       distributionChart(`Distribution at ${moment}`, capitalized(subject), countOf(points.at(-1))),
     ]));
     tables.replaceChildren(card(
-      el("h3", {}, `${capitalized(subject)} in detail`), statistics(subject, rows(countOf), clock),
-      last.wait && [el("h3", {}, "Wait in detail"), statistics("Wait", rows(waitOf), clock)]));
+      el("h3", {}, `${capitalized(subject)} in detail`), rows(subject, last.in_system ? "in_system" : "level"),
+      last.wait && [el("h3", {}, "Wait in detail"), rows("Wait", "wait")]));
   }
   showRun(runs[0]);
 

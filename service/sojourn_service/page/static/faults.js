@@ -1,12 +1,12 @@
 // A problem's errors, shown at the fields that they point to.
 
-import { button, byId, el, prose } from "../dom.js";
-import { locate } from "../json_text.js";
-import { isWithin } from "../pointer.js";
+import { button, byId, el, prose } from "./dom.js";
+import { locate } from "./json_text.js";
+import { isWithin } from "./pointer.js";
 
 export function clearFaults() {
   for (const fault of document.querySelectorAll(".fault")) fault.remove();
-  for (const control of document.querySelectorAll("#editor [aria-invalid]")) {
+  for (const control of document.querySelectorAll("main [aria-invalid]")) {
     control.removeAttribute("aria-invalid");
     if (byId(`${control.id}-hint`)) control.setAttribute("aria-describedby", `${control.id}-hint`);
     else control.removeAttribute("aria-describedby");
@@ -55,7 +55,7 @@ function select(text, pointer) {
 
 /** Marks each of `errors` in `form`, and moves to the first. */
 export function showFaults(form, errors) {
-  const text = form.querySelector("textarea");
+  const text = form.querySelector("#request");
   for (const error of errors) {
     const { pointer, detail } = error;
     if (text) {
