@@ -4,7 +4,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.service.page.visitor import Visitor
 from tests.stacks import tool
 
-PATIENCE_MS = 90_000
+PATIENCE_MS = 40_000
 FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -42,7 +42,25 @@ def visit(tab):
 
 @pytest.fixture
 def user(tab, visit, stack):
-    """The page, showing its opening example. It is loaded only if the tab is elsewhere."""
-    if tab.page.url != f"{stack.url}/":
-        return visit(stack.url).settled()
+    """The editor, showing its opening example. It is loaded only if the tab is elsewhere."""
+    if tab.page.url != f"{stack.url}/#editor":
+        return visit(f"{stack.url}/#editor").settled()
     return tab.start_over()
+
+
+@pytest.fixture
+def planner(visit, stack):
+    """Opens the empty page, and chooses a question there."""
+
+    def choose(question, **size):
+        user = visit(stack.url, **size)
+        user.page.get_by_role("link", name=question).click()
+        return user.settled()
+
+    return choose
+
+
+@pytest.fixture
+def blank(tab, visit, stack):
+    """The browser's page, on whichever screen it shows."""
+    return (tab if tab.page.url.startswith(stack.url) else visit(stack.url)).page

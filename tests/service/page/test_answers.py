@@ -14,7 +14,7 @@ REQUESTS = {example["name"]: example["request"] for example in examples()}
 
 
 def test_it_opens_on_a_solved_queue_beside_its_poisson_counterpart(visit, stack):
-    user = visit(stack.url).settled()
+    user = visit(f"{stack.url}/#editor").settled()
     actual = solve(REQUESTS["bursty_queue"])
     textbook = solve({"model": queue(poisson(6.4), servers=8)})
     tiles = user.tiles()
@@ -47,14 +47,14 @@ def test_the_comparison_counts_every_job_of_a_batch_lost_or_not(user):
 
 
 def test_every_example_solves_and_fits_a_phone(visit, stack):
-    user = visit(stack.url, width=360).settled()
+    user = visit(f"{stack.url}/#editor", width=360).settled()
     expect(user.page.locator(".tile").first).to_be_in_viewport()
     options = user.field("Start from an example").locator("option:not([hidden])")
     assert options.all_text_contents() == [example["title"] for example in examples()]
     for name in REQUESTS:
         user.pick(name)
         text = user.page.locator("#answer").inner_text()
-        assert "Method and accuracy: exact" in text, name
+        assert "Method and accuracy: exact" in text or "±" in text, name
         for flaw in ("undefined", "NaN", "null", "[object", "Could not"):
             assert flaw not in text, name
         assert user.page.evaluate("document.documentElement.scrollWidth") <= 360, name
@@ -117,7 +117,7 @@ def test_two_queues_are_shown_apart_and_the_diagnostics_are_one_click_away(user)
     for name, part in [("High", result.high), ("Low", result.low)]:
         assert figure(user.rows(f"{name} priority in detail")[0][1]) == shown(part.wait.mean)
 
-    diagnostics = user.page.locator("#diagnostics")
+    diagnostics = user.page.locator(".diagnostics")
     expect(diagnostics.get_by_text("Residual")).to_be_hidden()
     diagnostics.get_by_text("1 warning").click()
     facts = dict(
@@ -133,3 +133,32 @@ def test_a_short_wait_is_not_squeezed_by_a_long_service(user):
     user.solve_json({"model": queue(poisson(0.4), exponential(100), servers=60)})
     tail = user.chart("Delay tail")
     assert tail["traces"]["Wait"]["x"][-1] > 0.3 * tail["layout"]["xaxis"]["range"][1]
+
+
+def test_classes_are_side_by_side_in_their_order(user):
+    jobs = {"arrivals": poisson(0.25), "service": exponential(1)}
+    classes = [{"name": name, **jobs} for name in ("gold/1", "2")]
+    model = {"kind": "multiclass_queue", "discipline": "priority", "classes": classes}
+    user.solve_json({"model": model})
+    cobham = [("gold/1", shown(0.5 / 0.75)), ("2", shown(0.5 / 0.75 / 0.5))]
+    assert [(row[0], figure(row[3])) for row in user.rows("The classes")] == cobham
+    assert set(user.chart("Tail of each class's wait")["traces"]) == {"gold/1", "2"}
+
+
+def test_a_fluid_shows_its_level_and_its_tail(user):
+    """On for a third of the time, the level is above x with the chance (2/3)·exp(−x)."""
+    model = {"kind": "fluid", "generator": [[-1, 1], [2, -2]], "drifts": [-1, 1]}
+    user.solve_json({"model": model})
+    assert (user.number("Empty"), user.number("Mean level")) == (shown(1 / 3), shown(2 / 3))
+    tail = user.chart("Tail of the level")["traces"]["Level"]
+    assert tail["x"] == pytest.approx([log(2 / 3 / share) for share in tail["y"]], abs=1e-6)
+
+
+def test_a_schedule_has_a_row_for_each_interval(user):
+    vary = [{"path": "/arrivals/rate", "values": [0.5, 0.5, 0]}]
+    user.solve_json(ask(queue(poisson(1)), "schedule", interval=10, vary=vary, start="steady"))
+    first, _, last = user.rows("Each interval")
+    assert first[:6] == ["0", "5", "1", "50%", "50%", "1"]
+    assert last[4:] == ["–"] * 3
+    assert user.chart("Jobs waiting")["traces"]["Mean"]["y"][0] == pytest.approx(0.5)
+    assert len(user.downloaded("Download CSV").splitlines()) == 4

@@ -122,7 +122,7 @@ def test_a_problem_in_the_json_selects_the_value(user):
 
 
 def test_it_works_by_keyboard_alone(visit, stack):
-    user = visit(stack.url).settled()
+    user = visit(f"{stack.url}/#editor").settled()
     keys = user.page.keyboard
 
     def tab_to(control):
@@ -139,7 +139,7 @@ def test_it_works_by_keyboard_alone(visit, stack):
     assert user.settled().number("p99 wait") == shown(2 * log(50))
     expect(user.page.locator("#announcement")).to_have_text(user.headline.inner_text())
 
-    tab_to(user.page.locator("#diagnostics summary"))
+    tab_to(user.page.locator(".diagnostics summary"))
     keys.press("Enter")
     expect(user.page.get_by_text("Residual")).to_be_visible()
     tab_to(user.button("Download JSON"))
@@ -157,12 +157,29 @@ def test_it_works_by_keyboard_alone(visit, stack):
 
 
 def test_on_a_phone_the_editor_unfolds_and_solving_shows_the_answer(visit, stack):
-    user = visit(stack.url, width=360).settled()
-    user.page.get_by_text("Edit the model, or fit a log").click()
-    for name in ("Fit a log", "JSON", "Fields"):
+    user = visit(f"{stack.url}/#editor", width=360).settled()
+    user.page.get_by_text("Edit the model").click()
+    for name in ("JSON", "Fields"):
         user.tab(name)
         assert user.page.evaluate("document.documentElement.scrollWidth") <= 360, name
     user.fill(MM1)
     user.solve()
     expect(user.headline).to_be_in_viewport()
     assert user.number("Utilization") == 0.5
+
+
+def test_the_fields_take_units_and_the_answer_shows_them(user):
+    user.fill({"Arrival rate": "360 in 30 min", "Mean": "4 min", "Patience": "2:00"})
+    notice = user.page.get_by_text("Still from the example: burstiness 5 and variability 4.")
+    expect(notice).to_be_visible()
+    user.button("Set to 1, as Erlang assumes").click()
+    expect(user.page.locator("#inherited")).to_be_hidden()
+    user.field("What to find").select_option("How many servers meet a target?")
+    user.field("Measure").select_option("Utilization")
+    user.fill({"At most": 85})
+    user.solve()
+    expect(user.headline).to_have_text("56 servers meet the target")
+    assert user.tiles()["p99 wait"][0].endswith(" s")
+    assert user.request()["model"] == queue(
+        poisson(0.2), exponential(240), patience=exponential(120)
+    )

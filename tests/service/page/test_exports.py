@@ -101,7 +101,7 @@ def test_a_link_reopens_the_model_and_its_answer(user, visit):
     expect(user.field("Arrival rate")).to_have_value("0.37")
 
     user.fill({"Arrival rate": 0.38})
-    assert "#" not in user.page.evaluate("location.href")
+    assert user.page.evaluate("location.hash") == "#editor"
 
 
 def test_a_link_starts_no_job_until_it_is_asked_to(tab, visit, stack):
@@ -121,7 +121,7 @@ def test_a_damaged_link_says_so(visit, stack):
 
 def test_a_key_is_asked_for_kept_in_the_tab_and_left_out_of_exports(visit, tmp_path):
     with Stack(tmp_path, api_keys="the-right-key") as guarded:
-        user = visit(guarded.url)
+        user = visit(f"{guarded.url}/#editor")
         key = user.field("This server needs an API key")
         expect(key).to_be_focused()
         key.fill("a-wrong-key")

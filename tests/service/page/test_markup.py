@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.models import mm1, poisson, queue
+from tests.models import exponential, mm1, poisson, queue
 from tests.service.page.visitor import link_to
 
 MARKUP = "<img id=planted src=x>"
@@ -26,15 +26,24 @@ def test_markup_in_a_link(visit, stack):
     stays_text(user, ".problem")
 
 
-def test_markup_in_a_log_and_its_name(user):
+def test_markup_in_a_log_and_its_name(planner):
+    user = planner("Start from a log")
     times = [str(k + k % 3 / 4) for k in range(100)]
     user.drop(f"{MARKUP}.csv", "\n".join(["time", *times]))
-    stays_text(user, ".lead")
+    stays_text(user, ".read")
 
-    user.tab("Fit a log")
-    user.fill({"Duration": "absent"})
+    user.button("Correct this").click()
+    user.fill({"Column of durations": "absent"})
     user.drop("log.csv", "\n".join([f"time,{MARKUP}", *(f"{time},1" for time in times)]))
     stays_text(user, ".fault")
+
+
+def test_markup_in_the_name_of_a_class(user):
+    jobs = {"arrivals": poisson(0.25), "service": exponential(1)}
+    classes = [{"name": name, **jobs} for name in (MARKUP, "1")]
+    user.solve_json({"model": {"kind": "multiclass_queue", "classes": classes}})
+    stays_text(user, "#answer h2")
+    stays_text(user, ".legendtext")
 
 
 def test_markup_in_a_chart_label(user):

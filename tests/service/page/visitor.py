@@ -3,6 +3,7 @@
 import json
 import re
 from base64 import urlsafe_b64encode
+from decimal import Decimal
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -12,6 +13,7 @@ import pytest
 REFUSAL = re.compile(r"Failed to load resource: .* status of (401|404|422)")
 
 DESKTOP, HEIGHT = 1360, 760
+UNITS = {"%": 0.01, "ms": 0.001, "min": 60}
 
 SETTLED = """() => document.querySelector("#answer[aria-busy=false]")
     && ![...document.querySelectorAll(".followup")].some((e) => /^Computing/.test(e.textContent))
@@ -22,10 +24,8 @@ CHART = """(plot) => ({
     traces: Object.fromEntries(plot.data.map((trace) => [trace.name, trace])),
     layout: plot.layout,
 })"""
-CLEAR_LOG = """() => {
-    document.querySelector("#log").reset();
-    document.querySelector("#log details").open = false;
-}"""
+CELLS = """(rows) => rows.map((row) =>
+    [...row.cells].map((cell) => cell.querySelector("input")?.value ?? cell.innerText))"""
 DROP = """([name, text]) => {
     const dataTransfer = new DataTransfer();
     dataTransfer.items.add(new File([text], name));
@@ -35,9 +35,13 @@ DROP = """([name, text]) => {
 
 
 def figure(text):
-    """The number in a text such as `If Poisson: 45.8%`."""
-    word = text.split()[-1].replace(",", "")
-    return float(word[:-1]) / 100 if word.endswith("%") else float(word)
+    """The number in a text such as `If Poisson: 45.8%` or `40 ms ± 2 ms`, in seconds or shares."""
+    digits, unit = re.findall(r"(\d[\d,.]*(?:e-?\d+)?) ?(%|\w*)", text.split("±")[0])[-1]
+    return float(Decimal(digits.replace(",", "")) * Decimal(str(UNITS.get(unit, 1))))
+
+
+def margin(text):
+    return figure(text.split("±")[1])
 
 
 def shown(value):
@@ -72,9 +76,8 @@ class Visitor:
     def start_over(self):
         """Returns to the opening example, in a third of the time that loading takes."""
         self.page.set_viewport_size({"width": DESKTOP, "height": HEIGHT})
-        self.page.evaluate(CLEAR_LOG)
-        self.tab("Fit a log")
         self.pick("bursty_queue")
+        self.tab("Fields")
         return self
 
     def _logged(self, message):
@@ -112,9 +115,15 @@ class Visitor:
         self.field("Start from an example").select_option(example)
         self.settled()
 
-    def solve(self):
-        self.button("Solve").click()
+    def solve(self, button="Solve"):
+        self.button(button).click()
         self.settled()
+
+    def text(self):
+        return self.page.locator("#answer").inner_text()
+
+    def fits(self, width):
+        return self.page.evaluate("document.documentElement.scrollWidth") <= width
 
     def write(self, request):
         self.tab("JSON")
@@ -129,8 +138,8 @@ class Visitor:
         self.tab("JSON")
         return json.loads(self.field("Request").input_value())
 
-    def drop(self, name, text):
-        with self.page.expect_request("**/v1/fit?*"):
+    def drop(self, name, text, route="fit"):
+        with self.page.expect_request(f"**/v1/{route}?*"):
             self.page.evaluate(DROP, [name, text])
         self.settled()
 
@@ -147,7 +156,7 @@ class Visitor:
 
     def rows(self, table):
         rows = self.page.get_by_role("group", name=table, exact=True).locator("tbody tr")
-        return rows.evaluate_all("(rows) => rows.map((r) => [...r.cells].map((c) => c.innerText))")
+        return rows.evaluate_all(CELLS)
 
     def copied(self, name):
         self.button(name).click()

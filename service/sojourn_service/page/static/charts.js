@@ -64,13 +64,13 @@ function layout({ x, y, y2, traces, limits = [], bands = [] }, colours, width) {
     hoverlabel: { namelength: -1 },
     dragmode: false,
     barmode: "group",
-    shapes: limits.map(({ value, text, side }) => ({
+    shapes: limits.map(({ value, text, side, colour = colours.bad }) => ({
       type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value,
-      line: { color: colours.bad, width: 1.5, dash: "dash" },
-      label: { text: plain(text), textposition: side, yanchor: "bottom", font: { color: colours.bad } },
+      line: { color: colour, width: 1.5, dash: "dash" },
+      label: { text: plain(text), textposition: side, yanchor: "bottom", font: { color: colour } },
     })).concat(bands.map(({ from, to, text }) => ({
       type: "rect", yref: "paper", y0: 0, y1: 1, x0: from, x1: to, layer: "below",
-      fillcolor: colours.tint, line: { width: 0 }, label: { text: plain(text), textposition: "middle center" },
+      fillcolor: colours.tint, line: { width: 0 }, label: { text: plain(text), textposition: "bottom center", yanchor: "bottom" },
     }))),
   };
 }

@@ -27,14 +27,17 @@ function withMargin(value, margin, digits, unit) {
   return `${written(Math.round(value / 10 ** last))} ± ${written(Math.ceil(rounded(margin / 10 ** last)))}`;
 }
 
-/** `pointer` says what kind of measure `value` is. With `seconds`, times are known to be in seconds. */
-export function stated(pointer, value, { margin = 0, digits = 3, seconds = false, coarse = false } = {}) {
+/**
+ * `pointer` says what kind of measure `value` is. With `seconds`, times are known to be in seconds,
+ * and are shown in a unit no smaller than suits `least`.
+ */
+export function stated(pointer, value, { margin = 0, digits = 3, seconds = false, coarse = false, least = 0 } = {}) {
   if (value == null) return MISSING;
   const [share, time] = [isShare(pointer), seconds && isTime(pointer)];
-  const reach = Math.abs(value) + margin;
+  const [reach, faint] = [Math.abs(value) + margin, Math.max(least / 100, LEAST_SECONDS)];
   if (coarse && reach > 0 && share && reach < LEAST_SHARE) return `<${percent(LEAST_SHARE)}`;
-  if (coarse && reach > 0 && time && reach < LEAST_SECONDS) return "<0.1 ms";
-  const [size, unit] = share ? [0.01, "%"] : time ? timeUnit(Math.max(value, margin)) : [1, ""];
+  if (coarse && reach > 0 && time && reach < faint) return `<${stated(pointer, faint, { seconds, least })}`;
+  const [size, unit] = share ? [0.01, "%"] : time ? timeUnit(Math.max(value, margin, least)) : [1, ""];
   if (margin > Math.max(1e-9, 1e-5 * Math.abs(value))) return withMargin(value / size, margin / size, digits, unit);
   return share ? percent(value, digits) : number(value / size, digits) + unit;
 }

@@ -30,8 +30,8 @@ export const closing = (result, { task, request, link }, more = {}) => [
 ];
 
 /** A cell for a measure. One that misses its target is marked, and not by colour alone. */
-export function judged(target, value, margin) {
-  const text = against(target, value, { ...PLAIN, margin });
+export function judged(target, value, margin, style = PLAIN) {
+  const text = against(target, value, { ...style, margin });
   return misses(target, value) ? el("td", { class: "missed" }, text, el("span", { role: "img", "aria-label": "misses the target" }, " ✕")) : el("td", {}, text);
 }
 
@@ -75,9 +75,9 @@ export async function around({ value, result }, { model, analysis }, counts, mea
 }
 
 /** `columns` are `[heading, measure]`, as `around` was asked; `leading` are `[heading, text of a count]`. */
-export function countsTable(name, rows, answer, { leading, columns, targets }) {
+export function countsTable(name, rows, answer, { leading, columns, targets, style }) {
   const cells = ({ values, margins, error }) => values
-    ? columns.map(([, measure], i) => judged(targets.find((target) => target.measure === measure) ?? { measure }, values[i], margins[i]))
+    ? columns.map(([, measure], i) => judged(targets.find((target) => target.measure === measure) ?? { measure }, values[i], margins[i], style))
     : [el("td", { colspan: columns.length }, error.code === "unstable" ? "Too few: the line grows without end" : prose(error.detail))];
   return table(name, [...leading, ...columns].map(([heading]) => heading),
     rows.map((row) => [...leading.map(([, text]) => text(row.count)), ...cells(row)]),

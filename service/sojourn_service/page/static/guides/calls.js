@@ -2,14 +2,14 @@
 
 import { chart, line } from "../charts.js";
 import { el, present } from "../dom.js";
-import { misses, PLAIN, reading } from "../figures.js";
+import { misses, reading } from "../figures.js";
 import { counted, duration, number, percent } from "../format.js";
 import { solving } from "../jobs.js";
 import { amount, time } from "../quantities.js";
 import { charts, headline, note, tiles, titled } from "../views/blocks.js";
 import { followUp } from "../views/followups.js";
 import { around, assumptions, closing, countsTable } from "./answers.js";
-import { assumed, centre, goal, LEVEL, MINUTES, OPTIONAL, scheduled, TARGET, targetsOf } from "./centre.js";
+import { assumed, centre, goal, LEVEL, MINUTES, OPTIONAL, scheduled, styleOf, TARGET, targetsOf } from "./centre.js";
 
 const DRAWN = 6;
 const LISTED = 2;
@@ -43,35 +43,39 @@ function curves(rows, answer, values) {
   const [x, own] = [known.map((row) => row.count), known.find((row) => row.count === answer)];
   return chart("What each agent adds", ({ series }) => ({
     traces: [
-      line(`Answered within ${duration(values.within)}`, x, known.map((row) => row.values[0])),
+      line("Service level", x, known.map((row) => row.values[0])),
       line("Occupancy", x, known.map((row) => row.values[1])),
       { name: "The answer", x: [answer, answer], y: own.values.slice(0, 2), mode: "markers", showlegend: false, marker: { size: 12, color: series.slice(0, 2) } },
     ],
-    x: { title: "Agents on the phones", whole: x.at(-1) < 100 },
+    x: { title: "Agents on the phones", nticks: 8, tickformat: ",d" },
     y: { title: "", share: true },
-    limits: [{ value: values.answer, text: `Target: ${percent(values.answer, 6)} answered`, side: "end" }],
+    limits: [
+      { value: values.answer, text: "Target", side: "start", colour: series[0] },
+      values.occupancy < 1 && { value: values.occupancy, text: "Limit", side: "end", colour: series[1] },
+    ].filter(Boolean),
   }));
 }
 
 function view(result, context) {
   const { values, request, signal } = context;
   const { calls, period, handle, within, patience, shrinkage } = values;
-  const [agents, { targets }, read] = [result.value, request.analysis, reading(result.result, PLAIN)];
+  const [agents, { targets }, read] = [result.value, request.analysis, reading(result.result, styleOf(handle))];
   const columns = [
-    [`Answered within ${duration(within)}`, LEVEL],
+    ["Service level", LEVEL],
     ["Occupancy", "/utilization"],
     ["Average wait", "/served_wait/mean"],
     patience && ["Hang up", "/abandon_probability"],
   ].filter(Boolean);
   const leading = [["Agents", number], shrinkage && ["On the schedule", (count) => number(scheduled(count, values))]].filter(Boolean);
   const [figures, textbook] = [charts(), el("div")];
+  figures.classList.add("table-first");
 
   async function compare(solve) {
     const counts = Array.from({ length: 2 * DRAWN + 1 }, (_, k) => agents - DRAWN + k);
     const rows = await around(result, request, counts, columns.map(([, measure]) => measure), solve);
     const near = rows.filter(({ count }) => Math.abs(count - agents) <= LISTED);
     const title = "With fewer or more agents";
-    figures.replaceChildren(titled(title, countsTable(title, near, agents, { leading, columns, targets }), textbook), curves(rows, agents, values));
+    figures.replaceChildren(titled(title, countsTable(title, near, agents, { leading, columns, targets, style: styleOf(handle) }), textbook), curves(rows, agents, values));
     const erlang = patience && (await solve(requestFor({ ...values, patience: undefined })));
     textbook.replaceChildren(...present([erlang &&
       note(`An Erlang C calculator, in which nobody hangs up, would put ${erlang.value === agents ? "the same number" : number(erlang.value)} on the phones.`)]));
@@ -81,7 +85,7 @@ function view(result, context) {
     headline(`${counted(agents, "agent")} on the phones${shrinkage ? `, ${number(scheduled(agents, values))} on the schedule` : ""}`,
       `For ${counted(calls, "call")} in ${duration(period)}, at ${duration(handle)} each, with ${goal(values)}.${whyNotFewer(result, targets)}`,
       tiles([
-        [columns[0][0], read(LEVEL), `Target: ${percent(values.answer, 6)}`],
+        [`Answered within ${duration(within)}`, read(LEVEL), `Target: ${percent(values.answer, 6)}`],
         ["Occupancy", read("/utilization"), values.occupancy < 1 && `At most ${percent(values.occupancy, 6)}`],
         ["Average wait", read("/served_wait/mean"), "Of the answered calls"],
         ["Have to wait", read("/wait_probability"), "Of all calls"],

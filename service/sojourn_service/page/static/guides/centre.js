@@ -1,11 +1,15 @@
 // What the two questions of a call centre share: their targets, their callers and their words.
 
+import { PLAIN } from "../figures.js";
 import { duration, percent } from "../format.js";
 import { share, time } from "../quantities.js";
 import { exponential } from "./answers.js";
 
 export const LEVEL = "/service_level/0";
 export const MINUTES = time("s", { doubt: [20, "min"] });
+
+/** Callers' waits are shown in seconds, however short. */
+export const styleOf = (handle) => ({ ...PLAIN, least: handle >= 10 ? 1 : 0 });
 
 export const TARGET = {
   legend: "The target",
@@ -15,8 +19,8 @@ export const TARGET = {
   },
 };
 export const OPTIONAL = {
-  occupancy: { label: "Occupancy at most", read: share({ all: true }), empty: "No limit", hint: "Time on calls, such as 85%" },
-  shrinkage: { label: "Shrinkage", read: share({ zero: true }), empty: "None", hint: "Breaks and leave, such as 30%" },
+  occupancy: { label: "Occupancy at most", read: share({ all: true }), empty: "No limit", hint: "Share of time on calls" },
+  shrinkage: { label: "Shrinkage", read: share({ zero: true }), empty: "None", hint: "Breaks, training and leave" },
   patience: {
     label: "Callers hang up after", read: MINUTES, empty: "They never do", hint: "On average, such as 2 min", pointers: ["/model/patience"],
   },

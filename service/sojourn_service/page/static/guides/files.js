@@ -17,14 +17,14 @@ export const FORMATS = {
   decimal: choice("Decimal mark", { point: "Point", comma: "Comma" }),
 };
 
-/** Each field for a column offers the file's columns, and shows the one that was taken. */
+/** Each field for a column offers the file's columns, and shows the one that was taken. `read` is null for a new file. */
 export function offerColumns(form, read) {
-  const list = el("datalist", { id: `${form.control("file").id}-columns` }, read.names.map((value) => el("option", { value })));
+  const list = el("datalist", { id: `${form.control("file").id}-columns` }, read?.names.map((value) => el("option", { value })));
   form.element.querySelector("datalist")?.remove();
   form.element.append(list);
   for (const [name, spec] of form.specs) {
     if (!spec.column) continue;
     form.control(name).setAttribute("list", list.id);
-    form.control(name).placeholder = read[name] ?? "None";
+    form.control(name).placeholder = read ? (read[name] ?? "None") : spec.empty;
   }
 }

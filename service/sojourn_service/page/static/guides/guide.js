@@ -13,6 +13,7 @@ import { linkToQuestion, rename } from "../places.js";
 import { abandon } from "../runner.js";
 import { markBusy, markStale, perform, reveal, show, showProblem, showShared } from "../stage.js";
 import { headline } from "../views/blocks.js";
+import { offerColumns } from "./files.js";
 import { fault, Form } from "./form.js";
 
 const LONGEST_ADDRESS = 30_000;
@@ -37,7 +38,7 @@ export function guided(guide) {
 
   /** The link to the question as it stands, which the address then shows too. */
   function relink(texts) {
-    const link = linkToQuestion(guide.name, texts);
+    const link = linkToQuestion(guide.name, Object.entries(texts).filter(([, text]) => text));
     rename(link.length <= LONGEST_ADDRESS ? link : `#${guide.name}`);
     return link;
   }
@@ -66,15 +67,20 @@ export function guided(guide) {
     const unsolved = linked && !(await isSolved(asked.task));
     if (overtaken()) return;
     if (unsolved) return showShared("question", () => answer());
-    const link = (more = {}) => relink({ ...asked.texts, ...more });
+    const link = (more) => relink(Object.assign(asked.texts, more));
     link();
-    await perform(asked.task, (result, signal) => guide.view(result, { ...asked, form, signal, linked, link, amend }), failed);
+    await perform(asked.task, (result, signal) => guide.view(result, { ...asked, form, signal, linked, link }), failed);
+  }
+
+  function edited(name) {
+    if (name === "file") offerColumns(form, null);
+    guide.edited?.(name, form);
   }
 
   /** Changes some fields, and answers again. */
   function amend(texts) {
     form.fill(texts);
-    for (const name of Object.keys(texts)) guide.edited?.(name, form);
+    Object.keys(texts).forEach(edited);
     form.element.requestSubmit();
   }
 
@@ -102,7 +108,7 @@ export function guided(guide) {
     reveal();
   });
   form.element.addEventListener("input", ({ target }) => {
-    guide.edited?.(target.name, form);
+    edited(target.name);
     markStale(`The question has changed. Press “${guide.submit}” to update this answer.`);
   });
   chooser?.addEventListener("change", () => chooser.files.length && form.element.requestSubmit());

@@ -127,7 +127,7 @@ export const log = {
       legend: "The target",
       fields: {
         percentile: { label: "Share of jobs", read: share(), initial: "99%", wide: true },
-        max_wait: { label: "Wait at most", read: time("s", { zero: true }), empty: "No limit", hint: "Until work starts, such as 2 s" },
+        max_wait: { label: "Wait at most", read: time("s", { zero: true }), empty: "No limit", hint: "Until work starts" },
         max_response: { label: "Done within", read: time("s"), empty: "No limit", hint: "Wait and work together" },
       },
     },

@@ -55,7 +55,7 @@ function growthView(fit, signal) {
       ]);
       place.replaceChildren(...present([
         table("Servers as traffic grows", head, rows),
-        note("By the model, with the log's durations, and with its bursts growing in step with the traffic."),
+        note("By the model, so the first row may differ from the replay. Jobs take as long as in the log, and bursts grow in step with the traffic."),
       ]));
     }
   }
@@ -86,7 +86,7 @@ export function onward(fit, { signal }) {
   }, "primary");
   return titled("What next",
     el("div", { class: "buttons" }, grow, fit.profile
-      ? button("Plan its day", () => go("day", { own: dayOf(fit) }), "primary")
+      ? [button("Plan its day", () => go("day", { own: dayOf(fit) }), "primary"), note("A day's plan follows the daily cycle, but leaves out shorter bursts.")]
       : note("The log shows no daily cycle, so there is no day to plan from it.")),
     growth);
 }

@@ -8,7 +8,7 @@ import { valueAt } from "../pointer.js";
 import { card, charts, note, table, tiles, titled } from "../views/blocks.js";
 import { followUp } from "../views/followups.js";
 import { assumptions, caution, cautions, closing, judged } from "./answers.js";
-import { assumed, goal, LEVEL, scheduled } from "./centre.js";
+import { assumed, goal, LEVEL, scheduled, styleOf } from "./centre.js";
 
 const MOST_AGENTS = 100_000;
 const MOST_NAMED = 6;
@@ -108,7 +108,7 @@ function columnsOf(values, targets) {
   const plain = (heading, pick, text = number, inFile = heading) => [heading, (row) => el("td", {}, text(pick(row))), pick, inFile];
   const measured = (heading, pointer, unit) => [
     heading,
-    (row) => judged(targets.find((target) => target.measure === pointer) ?? { measure: pointer }, row.value(pointer), row.margin(pointer)),
+    (row) => judged(targets.find((target) => target.measure === pointer) ?? { measure: pointer }, row.value(pointer), row.margin(pointer), styleOf(row.handle)),
     (row) => inUnit(row.value(pointer), unit),
     `${heading} (${unit})`,
   ];
@@ -192,7 +192,7 @@ export function rosterView(results, context) {
   const fileRows = () => [["Interval", ...columns.map((column) => column[3])], ...rows.map((row) => [row.label, ...columns.map((column) => column[2](row))])];
   return [
     card(top, comparison(rows), note(form.inWords(forecast.summary)), cautions(forecast.warnings, form),
-      closing(whole, { ...context, link: () => link({ agents: changes() }) }, { rows: fileRows })),
+      closing(whole, context, { rows: fileRows })),
     figures,
     titled("The day", el("div", { class: "buttons steady" }, note("Change the agents in any interval to see the effect on it and on its neighbours."), undo, status), grid),
     assumptions(...assumed(values),

@@ -5,7 +5,7 @@ import { PLAIN, reading } from "../figures.js";
 import { counted, duration, number, percent } from "../format.js";
 import { solving } from "../jobs.js";
 import { amount, factor, rate, share, time } from "../quantities.js";
-import { card, headline, tiles, titled } from "../views/blocks.js";
+import { headline, tiles, titled } from "../views/blocks.js";
 import { followUp } from "../views/followups.js";
 import { around, assumptions, closing, countsTable, doubts } from "./answers.js";
 import { fault } from "./form.js";
@@ -66,7 +66,7 @@ function ask(values) {
 }
 
 function view(result, context) {
-  const { values, request, signal, amend } = context;
+  const { values, request, signal, form, link } = context;
   const { traffic, p50, p99, threads, balancer, timeout, drops = USUAL_DROPS, rank, target } = values;
   const [pods, { targets }, read] = [result.value, request.analysis, reading(result.result, PLAIN)];
   const columns = [
@@ -82,10 +82,20 @@ function view(result, context) {
     others.replaceChildren(countsTable(title, rows, pods, { leading: [["Pods", number]], columns, targets })[0]);
   }
   const notes = [`Target: ${duration(target)}`, "Wait and work together", "On average", `At most ${percent(drops, 6)}`];
+  const through = (given, linked) => spikeView(given.running ?? pods, {
+    ...context, linked, values: given, mean: work(given).mean, sizing: requestFor({ ...given, traffic: traffic * given.spike }),
+  });
+  function trySpike() {
+    const texts = { spike: "3×", lasting: "1 min" };
+    const [place, figures] = through({ ...values, spike: 3, lasting: 60 });
+    form.fill(texts);
+    link(texts);
+    spike.replaceWith(place, figures);
+    place.focus();
+  }
   const spike = values.spike
-    ? spikeView(values.running ?? pods, { ...context, mean: work(values).mean, sizing: requestFor({ ...values, traffic: traffic * values.spike }) })
-    : card(el("h3", {}, "What if traffic spikes?"),
-      el("div", { class: "buttons" }, button("Try three times the traffic for a minute", () => amend({ spike: "3×", lasting: "1 min" }), "primary")));
+    ? through(values, context.linked)
+    : titled("What if traffic spikes?", el("div", { class: "buttons" }, button("Try three times the traffic for a minute", trySpike, "primary")));
   return [
     headline(`${counted(pods, "pod")} ${pods === 1 ? "keeps" : "keep"} p${rank} latency within ${duration(target)}`,
       `For ${counted(traffic, "request")} a second, on pods of ${counted(threads, "thread")}. The work alone keeps ${number(traffic * work(values).mean)} threads busy.`,

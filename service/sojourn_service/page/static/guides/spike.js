@@ -14,6 +14,8 @@ import { judged } from "./answers.js";
 const DURING = 6;
 const AFTER = 10;
 const TOLERANCE = 0.2;
+/** A step that misses a target by less than its margin, and than this share, is taken to meet it. */
+const NOISE = 0.1;
 
 /** The least of 1, 2, 5, 10, … that is at least `size`. */
 function roundUp(size) {
@@ -74,7 +76,8 @@ function shown(result, pods, { values, request }) {
     margin: (measure) => marginOf(result.diagnostics, `/intervals/${k}${measure}`),
     text: reading(result, PLAIN, `/intervals/${k}`),
   }));
-  const isOff = (slice) => targets.some((target) => misses(target, slice.value(target.measure) - slice.margin(target.measure)));
+  const isOff = (slice) => targets.some((target) =>
+    misses(target, slice.value(target.measure) - Math.min(slice.margin(target.measure), NOISE * target.at_most)));
   const worst = (measure) => slices.reduce((a, b) => (b.value(measure) > a.value(measure) ? b : a)).text(measure);
   const back = slices.slice(1 + DURING).find((slice) => !isOff(slice));
   const delay = back && rounded(back.start - lasting);
@@ -132,7 +135,7 @@ export function spikeView(pods, context) {
     place.replaceChildren(...present([parts.summary, enough, followUp("the pods for the spike", result, signal, sizeForIt, true), parts.details]));
     figures.replaceChildren(...present(parts.figures));
   }
-  place.id = "spike";
+  Object.assign(place, { id: "spike", tabIndex: -1 });
   place.append(followUp("the spike", null, signal, fillIn, !linked || isSolved(solving(JSON.stringify(schedule)))));
   return [place, figures];
 }

@@ -6,6 +6,7 @@ import { counted, number } from "../format.js";
 const NAMES = new Map([
   ["newton", "Newton's iteration"],
   ["censored", "censoring"],
+  ["stand_in", "solving close stand-ins"],
   ["lattice_path", "counting lattice paths"],
 ]);
 const spoken = (method) => NAMES.get(method) ?? method.replaceAll("_", " ");
