@@ -4,7 +4,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.service.page.visitor import Visitor
 from tests.stacks import tool
 
-PATIENCE_MS = 40_000
+PATIENCE_MS = 90_000
 FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",

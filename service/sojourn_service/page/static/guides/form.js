@@ -9,6 +9,8 @@ import { Problem } from "../api.js";
 import { el } from "../dom.js";
 import { Misread } from "../quantities.js";
 
+const NAMED = /`(\w+)`/g;
+
 function controlOf({ type, options, empty }) {
   if (options) return el("select", {}, options.map(([value, label]) => el("option", { value }, label)));
   if (type === "lines") return el("textarea", { rows: 5, wrap: "off", spellcheck: "false", placeholder: empty });
@@ -97,8 +99,14 @@ export class Form {
     return values;
   }
 
+  /** The pointer to the first field that a message of the API names, or else to the whole body. */
+  pointerIn(text) {
+    const name = [...text.matchAll(NAMED)].map(([, word]) => word).find((word) => this.specs.has(word));
+    return name ? `/${name}` : "";
+  }
+
   /** A message of the API, with the options that it names called as their fields are. */
   inWords(text) {
-    return text.replace(/`(\w+)`/g, (named, name) => (this.specs.has(name) ? `“${this.specs.get(name).label}”` : named));
+    return text.replace(NAMED, (named, name) => (this.specs.has(name) ? `“${this.specs.get(name).label}”` : named));
   }
 }

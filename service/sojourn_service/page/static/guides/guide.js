@@ -32,7 +32,8 @@ export function guided(guide) {
   function failed(problem) {
     if (!(problem instanceof Problem)) throw problem;
     const plain = (text) => withLabels(form.inWords(text));
-    const errors = problem.errors.map((error) => ({ ...error, detail: plain(error.detail) }));
+    // A fault in a file points to the whole of it, and names the option that would mend it.
+    const errors = problem.errors.map(({ pointer, detail }) => ({ pointer: pointer || form.pointerIn(detail), detail: plain(detail) }));
     showProblem({ ...problem, title: guide.failures?.[problem.code] ?? problem.title, detail: plain(problem.detail), errors }, form.element);
   }
 
