@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from solvers.analyses.dispatch import solve
+from solvers.fitting import surrogate
 
 _QUEUE = {
     "kind": "queue",
@@ -23,6 +24,7 @@ _FIRST_RUNS: list[Callable[[], object]] = [
     partial(_ask, _DAY),
     partial(_ask, _SIMULATED),
     partial(_ask, _SIMULATED, capacity=2),
+    surrogate.first_run,
 ]
 """Each calls some kernels on a tiny problem, with the types that they always get."""
 

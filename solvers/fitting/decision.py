@@ -14,9 +14,8 @@ from solvers.specs.logs import FitOptions
 
 _PARTS = 4
 _FEWEST_IN_PART = 50
-_SHUFFLES = 5
-_SHUFFLED_JOBS = 200_000
 _UNEVEN = 1.5
+_AGREES = 0.05
 
 
 def target_of(options: FitOptions, durations: Array | None) -> Target | None:
@@ -58,19 +57,15 @@ def erlang_c_servers(offered: float, mean: float, target: Target) -> int | None:
     return least(enough, 1, floor(offered) + 1)
 
 
-def shuffled_servers(jobs: Trace, target: Target, guess: int | None) -> list[int]:
-    """What each of a few shuffles of the durations needs, in rising order."""
-    found = []
-    for seed in range(min(max(_SHUFFLED_JOBS // len(jobs.instants), 1) | 1, _SHUFFLES)):
-        if guess := jobs.shuffled(seed).fewest(target, guess):
-            found.append(guess)
-    return sorted(found)
-
-
 def _parts(jobs: Trace) -> list[Trace]:
-    count = len(jobs.instants)
-    cuts = np.linspace(0, count, 1 + min(max(count // _FEWEST_IN_PART, 1), _PARTS)).astype(int)
-    return [jobs.between(first, last) for first, last in pairwise(cuts)]
+    """About equal, but cut where few jobs are in service, so that no flood is split."""
+    count, cuts, ends = len(jobs.instants), [], np.sort(jobs.instants + jobs.durations)
+    parts, reach = min(max(count // _FEWEST_IN_PART, 1), _PARTS), count // 10
+    for part in range(1, parts):
+        near = part * count // parts + np.arange(-reach, reach + 1)
+        busy = near - np.searchsorted(ends, jobs.instants[near])
+        cuts.append(near[np.argmin((busy + 1.0) * (1.0 + 3 * np.linspace(-1, 1, len(near)) ** 2))])
+    return [jobs.between(first, last) for first, last in pairwise([0, *cuts, count])]
 
 
 def _warn_of_answer(jobs: Trace, target: Target, servers: int | None, parts: list[int]) -> None:
@@ -92,10 +87,21 @@ def _warn_of_answer(jobs: Trace, target: Target, servers: int | None, parts: lis
         )
 
 
-def decide(jobs: Trace, target: Target, servers: int | None, model_servers: int | None) -> Decision:
-    parts, shuffled = _parts(jobs), shuffled_servers(jobs, target, servers)
+def decide(
+    jobs: Trace,
+    target: Target,
+    servers: int | None,
+    model_servers: int | None,
+    shuffled: int | None,
+) -> Decision:
+    parts = _parts(jobs)
     by_part = [part.fewest(target, servers or int(jobs.offered) + 1) for part in parts]
     _warn_of_answer(jobs, target, servers, [count for count in by_part if count])
+    if servers and model_servers and abs(model_servers - servers) > max(_AGREES * servers, 1):
+        warn(
+            f"The model needs {model_servers:,} servers where the replay needs {servers:,}. Trust "
+            "the replay for this traffic, and the model only for the direction of a change."
+        )
     return Decision(
         servers=servers,
         model_servers=model_servers,
@@ -105,7 +111,7 @@ def decide(jobs: Trace, target: Target, servers: int | None, model_servers: int 
             Stretch(start=part.instants[0], end=part.instants[-1], count=len(part.instants))
             for part in parts
         ],
-        shuffled_servers=shuffled[len(shuffled) // 2] if shuffled else None,
+        shuffled_servers=shuffled,
         max_wait=target.wait,
         max_response=target.response,
         percentile=target.percent,

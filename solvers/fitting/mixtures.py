@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from scipy.special import gammaln, softmax
 
 from solvers.linalg.matrices import Array, dense, generator
+from solvers.processes.durations import Atoms
 from solvers.processes.phase_type import PhaseType
 
 _BINS = 200
@@ -66,14 +67,25 @@ def fit_hyper_erlang(sample: Sample, orders: Array) -> tuple[Array, Array]:
     return weights, orders * (weights @ means) / means
 
 
+def _survival(law: PhaseType, times: Array) -> Array:
+    exponents = dense(generator(law.moves, law.exits)) * times[:, None, None]
+    return np.asarray(expm(exponents).sum(axis=2) @ law.initial)
+
+
+def atoms(law: PhaseType) -> Atoms:
+    """The law on a geometric grid, with the same mean."""
+    slowest = float((law.moves.sum(axis=1) + law.exits).min())
+    edges = np.append(0.0, np.geomspace(1e-3 * law.mean, (2 * law.size + 12) / slowest, _BINS))
+    weights = np.maximum(-np.diff(_survival(law, edges)), 0.0)
+    values, weights = (edges[1:] + edges[:-1]) / 2, weights / weights.sum()
+    return Atoms(values * (law.mean / (values @ weights)), weights)
+
+
 def distance(law: PhaseType, sample: Sample) -> float:
     """The mean gap between the two CDFs, plus half the relative error of the second moment.
 
     The second term is there because waits grow in proportion to that moment.
     """
-    exponents = (
-        dense(generator(law.moves, law.exits)) * (law.mean * sample.quantiles)[:, None, None]
-    )
-    below = 1.0 - expm(exponents).sum(axis=2) @ law.initial
+    below = 1.0 - _survival(law, law.mean * sample.quantiles)
     moment = np.log((1.0 + law.variance / law.mean**2) / (1.0 + sample.scv))
     return float(np.abs(below - _LEVELS).mean() + 0.5 * abs(moment))

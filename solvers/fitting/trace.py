@@ -1,14 +1,14 @@
 """Jobs in order of arrival, what they wait on so many servers, and how many servers they need."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import ceil, isqrt
 
 import numpy as np
 
 from solvers.linalg.matrices import Array
-from solvers.simulation.replay import replay
+from solvers.simulation.machines import in_turn
 
 _ROUNDING = 1 + 1e-12
 
@@ -51,6 +51,13 @@ class Target:
     response: float | None
     percent: float
 
+    def room(self, durations: Array) -> Array:
+        """The longest that each job may wait; negative if its duration alone is too long."""
+        wait = np.inf if self.wait is None else self.wait * _ROUNDING
+        if self.response is None:
+            return np.broadcast_to(wait, durations.shape)
+        return np.asarray(np.minimum(self.response * _ROUNDING - durations, wait))
+
     def met(self, delays: Delays) -> bool:
         def keeps(times: Array, limit: float) -> bool:
             within = int(np.count_nonzero(times <= limit * _ROUNDING))
@@ -64,8 +71,11 @@ class Target:
         return self.met(Delays(np.zeros(len(durations)), durations))
 
 
-def least(enough: Callable[[int], bool], guess: int, floor: int = 1) -> int:
-    """The least count from `floor` that is enough, by doubling steps from a guess, then halving."""
+def least(enough: Callable[[int], bool], guess: int, floor: int = 1, within: float = 0.0) -> int:
+    """The least count from `floor` that is enough, by doubling steps from a guess, then halving.
+
+    It may be too high by the share `within` of its distance from `floor`.
+    """
     low = high = max(guess, floor)
     step = max(isqrt(high) // 4, 1)
     if enough(high):
@@ -74,7 +84,7 @@ def least(enough: Callable[[int], bool], guess: int, floor: int = 1) -> int:
     else:
         while not enough(high := low + step):
             low, step = high, 2 * step
-    while high - low > 1:
+    while high - low > max(within * (high - floor), 1):
         middle = (low + high) // 2
         low, high = (low, middle) if enough(middle) else (middle, high)
     return high
@@ -82,11 +92,11 @@ def least(enough: Callable[[int], bool], guess: int, floor: int = 1) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A log's jobs, or a model's. The first `warm_up` are served but not counted."""
+    """A log's jobs, or a model's. `instants` rise, and none is negative."""
 
     instants: Array
     durations: Array
-    warm_up: int = 0
+    _waits: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def rate(self) -> float:
@@ -102,16 +112,27 @@ class Trace:
         return self.rate * self.mean_duration
 
     def delays(self, servers: int) -> Delays:
-        waits = replay(self.instants, self.durations, servers)
-        return Delays(waits[self.warm_up :], self.durations[self.warm_up :])
+        tie = 4.0 * float(np.spacing(self.instants[-1]))
+        waits = in_turn(self.instants, self.durations, servers, tie, np.zeros(0))[0]
+        return Delays(waits, self.durations)
 
-    def fewest(self, target: Target, guess: int | None = None, floor: int = 1) -> int | None:
+    def waits(self, servers: int) -> tuple[float, float]:
+        """The mean wait and the p99 wait."""
+        if servers not in self._waits:
+            delays = self.delays(servers)
+            self._waits[servers] = delays.mean, delays.wait()
+        return self._waits[servers]
+
+    def fewest(self, target: Target, guess: int | None = None) -> int | None:
         """No job waits longer for a server more (Kiefer and Wolfowitz), so a search finds it."""
-        if not target.possible(self.durations[self.warm_up :]):
+        if not target.possible(self.durations):
             return None
-        return least(
-            lambda count: target.met(self.delays(count)), guess or ceil(self.offered), floor
-        )
+        guess = guess or ceil(self.offered)
+        return least(lambda count: target.met(self.delays(count)), guess)
+
+    def enough_for(self, p99: float, floor: int = 1, within: float = 0.0) -> int:
+        """As `fewest` for a p99 wait. Such searches share their replays."""
+        return least(lambda count: self.waits(count)[1] <= p99, ceil(self.offered), floor, within)
 
     def between(self, first: int, last: int) -> "Trace":
         return Trace(self.instants[first:last], self.durations[first:last])

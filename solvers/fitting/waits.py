@@ -1,116 +1,72 @@
-"""Mean waits for a fit: replayed from the log, and predicted from a candidate's specs."""
+"""The law of a wait from a simulation, the responses that follow from it, and their margins."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
-from math import ceil, floor, log, sqrt
+from functools import cached_property
 
-from solvers.analyses.running import guarded
-from solvers.chains.fundamental.choice import Choices
-from solvers.context import running
-from solvers.errors import SojournError, TooLarge
-from solvers.fitting.replay import mean_wait
+import numpy as np
+
 from solvers.linalg.matrices import Array
-from solvers.models import processes as process_models
-from solvers.models.laws import distribution
-from solvers.queues.station.chain import Station
-from solvers.queues.station.steady import SteadyStation
-from solvers.specs.processes import ArrivalProcess, Distribution
+from solvers.processes.durations import Atoms, constant
 
-MOST_OPERATIONS = 4e10
-"""Allowed to one solve. They are counted and not timed, so that speed changes no choice."""
-
-_NEGLIGIBLE = 0.01
-"""A mean wait below this share of the mean duration is as good as none."""
-_MOST_COUNTS = 5
-_CLIFF = 30
-
-
-@dataclass(frozen=True)
-class Replay:
-    servers: int
-    load: float
-    wait: float
-    negligible: float
-
-    def error(self, predicted: float) -> float:
-        """The logarithm of predicted over replayed wait, with negligible waits counted as equal."""
-        return log(max(predicted, self.negligible) / max(self.wait, self.negligible))
+_NOTHING = constant(0.0)
+_BATCHES = 16
+_STUDENT = 2.131
+"""The 97.5th percentile of Student's t with 15 degrees of freedom."""
 
 
 @dataclass(frozen=True, eq=False)
-class Jobs:
-    """A log with durations. `offered` is the mean number of busy servers."""
+class Waits:
+    """The waits of jobs `in_order`. Any more that make up the `total` do not wait.
 
-    instants: Array
-    durations: Array
-    offered: float
+    A job's wait is independent of its own duration. So a response is a wait with that law `added`.
+    """
 
-    def replay(self, servers: int) -> Replay:
-        wait = mean_wait(self.instants, self.durations, servers)
-        negligible = _NEGLIGIBLE * float(self.durations.mean())
-        return Replay(servers, self.offered / servers, wait, negligible)
+    in_order: Array
+    total: float
 
-    def ladder(self) -> list[Replay]:
-        """Replays with about twice the spare servers each time, until waits are negligible."""
-        spare = min(0.15 * self.offered, 0.5 * sqrt(self.offered))
-        found = [self.replay(floor(self.offered + spare) + 1)]
-        while len(found) < _MOST_COUNTS:
-            last = found[-1].servers
-            step = self.replay(last + max(ceil(0.8 * (last - self.offered)), 1))
-            if step.wait < step.negligible and len(found) > 1:
-                break
-            found.append(step)
-        return self._with_cliffs_halved(found)
+    @cached_property
+    def _rising(self) -> Array:
+        return np.sort(self.in_order[self.in_order > 0])
 
-    def _with_cliffs_halved(self, ladder: list[Replay]) -> list[Replay]:
-        """Where the wait collapses between two counts, a model could be far off between them."""
-        found = ladder[:1]
-        for above, below in pairwise(ladder):
-            cliff = above.wait > _CLIFF * max(below.wait, below.negligible)
-            if cliff and below.servers - above.servers > 1:
-                found.append(self.replay((above.servers + below.servers) // 2))
-            found.append(below)
-        return found
+    @property
+    def mean(self) -> float:
+        return float(self._rising.sum()) / self.total
 
+    def survival(self, times: Array) -> Array:
+        """P(wait > t) at each of the times."""
+        longer = len(self._rising) - np.searchsorted(self._rising, times, side="right")
+        return np.where(times < 0, 1.0, longer / self.total)
 
-def station(arrivals: ArrivalProcess, service: Distribution, servers: int) -> Station:
-    return Station(
-        process_models.arrivals(arrivals, "/arrivals"),
-        distribution(service, "/service"),
-        servers,
-    )
+    def beyond(self, time: float, added: Atoms = _NOTHING) -> float:
+        return float(self.survival(time - added.values) @ added.weights)
 
+    def exceeded(self, chance: float, added: Atoms = _NOTHING) -> float:
+        """The least time that is exceeded with no more than this chance."""
+        if added is _NOTHING:
+            place = len(self._rising) - 1 - int(max(chance, 0.0) * self.total)
+            return float(self._rising[place]) if place >= 0 else 0.0
+        low, high = 0.0, float(added.values[-1] + self._rising[-1:].sum())
+        for _ in range(60):
+            middle = (low + high) / 2
+            within = self.beyond(middle, added) <= chance * (1 + 1e-9)
+            low, high = (low, middle) if within else (middle, high)
+        return high
 
-def operations(queue: Station) -> float:
-    system = SteadyStation(queue)
-    try:
-        system.extent()
-    except TooLarge:
-        return float("inf")
-    return system.operations()
+    @cached_property
+    def _batches(self) -> list["Waits"]:
+        parts = np.array_split(self.in_order, _BATCHES)
+        return [Waits(part, self.total / _BATCHES) for part in parts]
 
+    def _margin(self, measure: Callable[["Waits"], float]) -> float:
+        found = [measure(batch) for batch in self._batches]
+        return _STUDENT * float(np.std(found, ddof=1) / np.sqrt(_BATCHES))
 
-def _mean_wait(queue: Station) -> float:
-    """With batches Newton's method goes first, because its cost is the easiest to foresee."""
-    if len(queue.arrivals.batches) > 1:
-        with suppress(SojournError):
-            return SteadyStation(queue).solve(Choices("newton"), 0).measures.wait.mean or 0.0
-    return SteadyStation(queue).solve(Choices(), 0).measures.wait.mean or 0.0
+    def mean_margin(self) -> float:
+        return self._margin(lambda batch: batch.mean)
 
-
-def predicted_wait(queue: Station) -> float | SojournError:
-    """The mean wait that solving this queue gives, or the reason for having none."""
-    try:
-        with running():
-            SteadyStation(queue).require_stable()
-            if operations(queue) > MOST_OPERATIONS:
-                return TooLarge("The model is too large to solve quickly.")
-            return guarded(lambda: _mean_wait(queue))
-    except SojournError as error:
-        return error
-
-
-def root_mean_square(values: Sequence[float]) -> float:
-    return sqrt(sum(value**2 for value in values) / max(len(values), 1))
+    def exceeded_margin(self, chance: float, added: Atoms = _NOTHING) -> float:
+        """Woodruff's interval (JASA 47, 1952): that of the chance, turned into times."""
+        time = self.exceeded(chance, added)
+        doubt = self._margin(lambda batch: batch.beyond(time, added))
+        return max(abs(self.exceeded(chance + side, added) - time) for side in (-doubt, doubt))

@@ -21,6 +21,12 @@ class Observed(Part):
     duration_mean: float | None = about("The mean duration; null without durations.")
     duration_scv: float | None = about("The variance of a duration over its squared mean.")
     offered_load: float | None = about("The mean number of servers that the jobs keep busy.")
+    duration_correlation: float | None = about(
+        "The rank correlation of a duration with the next; 0 if they are independent.", default=None
+    )
+    traffic_correlation: float | None = about(
+        "That of a duration with the rate at which the 20 jobs around it arrive.", default=None
+    )
 
 
 class Check(Part):
@@ -29,7 +35,9 @@ class Check(Part):
     servers: int = about("The number of servers.")
     replayed_mean_wait: float = about("The mean wait of the log's own jobs, from an empty start.")
     predicted_mean_wait: float | None = about(
-        "The fitted model's mean wait; null, with a warning, if it is unstable or too large."
+        "The fitted model's mean wait; null, with a warning, if it is unstable or too large. It is "
+        "exact for `arrivals` with `service` unless it has a margin. A prediction that has one in "
+        "`diagnostics.margins` is simulated, for `arrivals` with `durations`."
     )
     replayed_p99_wait: float | None = about("The wait that 99% of them keep to.", default=None)
     predicted_p99_wait: float | None = about("The same of the model's jobs.", default=None)
@@ -56,7 +64,7 @@ class Decision(Part):
         "By Erlang C: Poisson arrivals and exponential durations, with the log's rate and mean."
     )
     by_part: list[int | None] = about("By a replay of each of `parts` alone.")
-    parts: list[Stretch] = about("The log in order of time, cut into equal numbers of jobs.")
+    parts: list[Stretch] = about("The log in order of time, cut at quiet moments.")
     shuffled_servers: int | None = about(
         "By a replay with the durations shuffled among the jobs: the median of a few shuffles."
     )
@@ -81,7 +89,9 @@ class FitResult(Part):
 
     kind: Literal["fit"] = about("Which kind of result this is.")
     arrivals: ArrivalProcess = about("The arrival process, ready for a model.")
-    service: Distribution | None = about("The law of a duration; null without durations.")
+    service: Distribution | None = about(
+        "A phase-type law of a duration, for exact answers; null without durations."
+    )
     observed: Observed = about("The log's own statistics.")
     check: list[Check] = about("Replayed and predicted waits; empty without durations.")
     columns: Columns | None = about("The format, and the columns and units read.", default=None)
@@ -94,7 +104,7 @@ class FitResult(Part):
     profile: Profile | None = about("The daily cycle; null if there is none.", default=None)
     diagnostics: Diagnostics = about(
         "The warnings. `residual` is the root mean square of the logarithm of predicted over "
-        "replayed wait, and `iterations` the number of models compared."
+        "replayed mean and p99 waits, and `iterations` the number of models compared."
     )
 
     @field_serializer("arrivals", "service", "durations", mode="wrap")

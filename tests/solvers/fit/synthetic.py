@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def _by_rate(random, rates, lengths, count):
+def by_rate(random, rates, lengths, count):
     """Poisson arrivals at `rates[k]` for `lengths[k]` seconds, one stretch after another."""
     ends, work = np.cumsum([0, *lengths]), np.cumsum([0, *(rates * lengths)])
     return np.interp(np.sort(random.uniform(0, work[-1], count)), work, ends)
@@ -20,13 +20,19 @@ def regular(random, count):
 def on_off(random, count):
     cycles = count // 100
     lengths = random.exponential(size=2 * cycles) * np.tile([25, 75], cycles)
-    return _by_rate(random, np.tile([3.7, 0.1], cycles), lengths, count)
+    return by_rate(random, np.tile([3.7, 0.1], cycles), lengths, count)
 
 
 def heavy_on_off(random, count):
     cycles = count // 40
     lengths = (1 + random.pareto(1.4, 2 * cycles)) * np.tile([3, 9], cycles)
-    return _by_rate(random, np.tile([3.7, 0.1], cycles), lengths, count)
+    return by_rate(random, np.tile([3.7, 0.1], cycles), lengths, count)
+
+
+def floods(random, count):
+    """A trickle, and a few floods of a tenth of the jobs each."""
+    lengths = np.tile([count / 5, count / 400], 4) * random.uniform(0.7, 1.3, 8)
+    return by_rate(random, np.tile([0.6, 40.0], 4), lengths, count)
 
 
 def batches(random, count):
@@ -35,7 +41,7 @@ def batches(random, count):
 
 def diurnal(random, count):
     rates = 1 + 0.7 * np.sin(np.linspace(0, 6 * np.pi, 300))
-    return _by_rate(random, rates, np.full(300, count / 300), count)
+    return by_rate(random, rates, np.full(300, count / 300), count)
 
 
 def regular_drifting(random, count):
@@ -53,6 +59,7 @@ ARRIVALS = {
         regular,
         on_off,
         heavy_on_off,
+        floods,
         batches,
         diurnal,
         regular_drifting,
@@ -88,7 +95,3 @@ def looped_waits(instants, durations, servers):
         waits.append(max(free[server] - instant, 0.0))
         free[server] = instant + waits[-1] + duration
     return np.array(waits)
-
-
-def looped_wait(instants, durations, servers):
-    return looped_waits(instants, durations, servers).mean()

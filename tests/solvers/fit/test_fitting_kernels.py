@@ -1,55 +1,81 @@
-"""The pieces of a fit, against plain loops, closed forms and known generating laws."""
+"""The pieces of a fit, against plain loops, the exact solver and known generating laws."""
 
 import numpy as np
 import pytest
 
 from solvers import solve
-from solvers.fitting import mixtures, replay, signature
-from solvers.fitting.modulated import Modulated
+from solvers.fitting import mixtures
+from solvers.fitting.bursts import Bursts, Shape, Texture
+from solvers.fitting.durations import empirical
+from solvers.fitting.sampling import Sampler
+from solvers.fitting.surrogate import Surrogate
+from solvers.fitting.trace import Trace, percentile
+from solvers.processes.phase_type import exponential
 
 from . import synthetic
+
+TWO_KINDS = Bursts(Texture(), Shape((2, 1, 3)), np.log([3, 12, 0.05, 0.004, 10, 4]))
+
+
+def exact(bursts, offered, servers):
+    model = {"arrivals": bursts.spec(offered), "service": {"kind": "exponential", "mean": 1}}
+    analysis = {"kind": "stationary", "percentiles": [99]}
+    return solve({"model": {"kind": "queue", "servers": servers, **model}, "analysis": analysis})
 
 
 @pytest.mark.parametrize("servers", [1, 3, 5000])
 def test_replay_matches_a_plain_loop(servers):
     instants, durations = synthetic.jobs("batches", "lognormal", 400)
-    expected = synthetic.looped_wait(instants, durations, servers)
-    assert replay.mean_wait(instants, durations, servers) == pytest.approx(expected, rel=1e-12)
+    expected = synthetic.looped_waits(instants, durations, servers)
+    assert Trace(instants, durations).delays(servers).waits == pytest.approx(expected, abs=1e-9)
 
 
-def test_lindley_matches_a_plain_loop():
-    instants, durations = synthetic.jobs("on_off", "pareto", 400, offered=0.7)
-    found = replay.single_server_waits(np.diff(instants), durations).mean()
-    assert found == pytest.approx(synthetic.looped_wait(instants, durations, 1), rel=1e-10)
+def test_the_surrogate_matches_the_solver():
+    counts = np.array([3, 6, 15])
+    tails = Surrogate(2.0).tails(*TWO_KINDS.shape.chain(TWO_KINDS.point[None]), counts)
+    for servers, mean, p99 in zip(counts.tolist(), tails.means, tails.exceeded(0.01), strict=True):
+        wait = exact(TWO_KINDS, 2.0, servers).wait
+        assert mean == pytest.approx(wait.mean, rel=1e-6)
+        assert p99 == pytest.approx(wait.percentiles["99"], rel=0.03)
 
 
-@pytest.mark.parametrize("stages", [1, 3])
-def test_stacked_queues_match_the_solver(stages):
-    process = Modulated(np.log([[0.1, 2, 30], [0.7, 0.29, 0.01], [500, 40, 0.3]]), stages)
-    d0, d1 = process.matrices()
-    loads = np.array([0.1, 0.6, 0.95])
-    for load, found in zip(loads.tolist(), process.jobs_found(loads), strict=True):
-        arrivals = {"kind": "map", "d0": d0.tolist(), "d1": d1.tolist()}
-        service = {"kind": "exponential", "mean": load}
-        result = solve({"model": {"kind": "queue", "arrivals": arrivals, "service": service}})
-        assert result.throughput == pytest.approx(1.0, rel=1e-9)
-        assert found == pytest.approx(result.wait.mean / load, rel=1e-7)
+@pytest.mark.parametrize(
+    ("bursts", "servers", "cut"),
+    [
+        (TWO_KINDS, 6, False),
+        (Bursts(Texture(), Shape((1, 4)), np.log([20, 0.01, 8])), 14, True),
+        (Bursts(Texture(3, [0.5, 0, 0.5]), Shape((1, 1)), np.log([4, 0.1, 20])), 5, False),
+    ],
+)
+def test_a_simulation_holds_the_exact_answer_within_its_margins(bursts, servers, cut):
+    law, truth, held = mixtures.atoms(exponential(1.0)), exact(bursts, 2.0, servers), []
+    for seed in range(8):
+        drawn = Sampler(2.0, law, seed).drawn(bursts, 2**16, servers)
+        assert (drawn.total > 2**17) == cut
+        waits = drawn.waits(servers)
+        found = np.array([waits.mean, waits.exceeded(0.01), waits.exceeded(0.01, law)])
+        errors = found - [
+            truth.wait.mean,
+            *truth.wait.percentiles.values(),
+            *truth.response.percentiles.values(),
+        ]
+        margins = [
+            waits.mean_margin(),
+            waits.exceeded_margin(0.01),
+            waits.exceeded_margin(0.01, law),
+        ]
+        held.append([abs(errors) <= margins, errors / found])
+    within, errors = np.mean(held, axis=0)
+    assert within.min() >= 7 / 8 and abs(errors).max() < 0.06
 
 
-def test_dispersion_matches_the_closed_form_for_two_states():
-    switch, times = 0.02, 4.0 ** np.arange(7)
-    d1 = np.diag([0.2, 1.8])
-    d0 = switch * np.array([[-1.0, 1.0], [1.0, -1.0]]) - d1
-    decay = 2 * switch * times
-    expected = 1 + 0.8**2 / switch * (1 + np.expm1(-decay) / decay)
-    assert signature.dispersion(d0[None], d1[None], 7)[0] == pytest.approx(expected, rel=1e-9)
-
-
-def test_a_poisson_log_has_the_signature_of_mm1():
-    found = signature.measure(synthetic.poisson(np.random.default_rng(0), 200_000))
-    light = found.loads <= 0.7
-    assert found.found[light] == pytest.approx((found.loads / (1 - found.loads))[light], rel=0.05)
-    assert found.dispersion[:4] == pytest.approx(1.0, rel=0.05)
+def test_durations_keep_their_mean_and_far_percentiles():
+    durations = synthetic.DURATIONS["pareto"](np.random.default_rng(0), 30_000)
+    law = empirical(durations)
+    again = np.repeat(law.values, np.array(law.weights, int))
+    assert len(law.values) <= 400 and again.mean() == pytest.approx(durations.mean(), rel=1e-12)
+    for percent in (50, 97, 99, 99.9, 100):
+        assert percentile(again, percent) == pytest.approx(percentile(durations, percent), rel=0.02)
 
 
 def test_em_recovers_a_mixture():

@@ -1,0 +1,208 @@
+"""The search for arrivals that, with the log's durations, wait as the log does.
+
+It is space mapping (Bandler and others, IEEE Trans. Microwave Theory Tech. 42, 1994). Least squares
+runs on the exact surrogate. A simulation of its answer then shows how far off the surrogate is
+there, and the next round allows for that. All work is counted, so the answer is the same anywhere.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from math import log
+
+import numpy as np
+
+from solvers.context import report_progress
+from solvers.fitting.aims import Aims
+from solvers.fitting.bursts import Bursts, Shape, Texture, batch_sizes
+from solvers.fitting.sampling import MOST_JOBS, Sampler
+from solvers.fitting.squares import least_squares_from
+from solvers.fitting.surrogate import Surrogate
+from solvers.fitting.waits import Waits
+from solvers.linalg.matrices import Array
+
+_SHAPES = tuple(map(Shape, ((1, 1), (1, 1, 1), (3, 8), (1, 3, 8), (1, 1, 2, 4), (1, 14))))
+_STAGES = (1, 2, 4, 10, 24)
+_MOST_PHASES = 24
+_PHASE_PRICE = 0.003
+_PLAIN_ENOUGH = log(1.15)
+_CLOSE_ENOUGH = log(1.1)
+_BATCHED = 1.5
+"""From this many jobs to an instant, bursts are of batches."""
+_ROUNDS = 4
+_SCREENED = 40
+_SHORTEST_CYCLE = 2.0
+_CYCLES = 25
+"""A simulation should meet each kind of burst at least this often."""
+_BOUNDS = -14.0, 16.0
+_JOB = 25
+_BUDGET = 5e9
+"""The operations that a simulated job counts as, and those after which nothing new is begun."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A model, and the figures of its simulation."""
+
+    bursts: Bursts
+    figures: Array
+    cost: float
+    worst: float
+
+    @property
+    def score(self) -> float:
+        return self.cost + _PHASE_PRICE * self.bursts.phases
+
+
+@dataclass(frozen=True, eq=False)
+class _Mapping:
+    """The surrogate, and what a simulation adds to its figures."""
+
+    surrogate: Surrogate
+    shift: Array | float = 0.0
+
+
+class Search:
+    def __init__(self, aims: Aims, sampler: Sampler) -> None:
+        self._aims, self._sampler, self._spent = aims, sampler, 0.0
+        self.trials: list[Trial] = []
+
+    @property
+    def best(self) -> Trial:
+        return min(self.trials, key=lambda trial: trial.score)
+
+    def _simulated(self, bursts: Bursts, jobs: int, counts: list[int]) -> Iterator[Waits]:
+        if counts:
+            self._spent += _JOB * jobs * (len(counts) + 1)
+            yield from map(self._sampler.drawn(bursts, jobs, counts[0]).waits, counts)
+
+    def _tried(self, bursts: Bursts) -> Trial:
+        """A short simulation serves for the faint counts, and for a model that is well off."""
+        aims, jobs = self._aims, self._sampler.due(bursts, self._aims.lowest)
+        far = [*self._simulated(bursts, jobs // 4, [c for c in aims.weights if c < aims.lowest])]
+        for some in (jobs // 4, jobs):
+            near = self._simulated(bursts, some, [*aims.weights][len(far) :])
+            figures = aims.of_waits(chain(far, near))
+            if aims.cost(figures) > 0.7 + 1.5 * min([3.0, *(trial.cost for trial in self.trials)]):
+                break
+        worst = float(np.abs(aims.residuals(figures[None])).max())
+        self.trials.append(Trial(bursts, figures, aims.cost(figures), worst))
+        report_progress(0.3 + 0.5 * len(self.trials) / (len(self.trials) + 4))
+        return self.trials[-1]
+
+    def _figures(self, surrogate: Surrogate, shape: Shape, points: Array) -> Array:
+        counts = self._aims.counts
+        self._spent += len(points) * surrogate.operations(shape.phases, counts)
+        with np.errstate(all="ignore"):
+            try:
+                return self._aims.of_tails(surrogate.tails(*shape.chain(points), counts))
+            except np.linalg.LinAlgError:
+                return np.full((len(points), 3, len(counts)), 30.0)
+
+    def _residuals(self, mapping: _Mapping, shape: Shape, points: Array) -> Array:
+        """With a price on bursts that come too often or too seldom to be simulated."""
+        figures = self._figures(mapping.surrogate, shape, points) + mapping.shift
+        rates, shares, cycles = shape.states(points)
+        busy = np.clip(3.0 * (1.0 - rates[:, :1] * shares[:, :1]), 0.1, 1.0)
+        longest = np.minimum(MOST_JOBS / _CYCLES / busy, 2.0 * len(self._aims.jobs.instants))
+        rare = np.maximum(np.log(cycles / longest), 0.0)
+        hasty = np.maximum(np.log(_SHORTEST_CYCLE / cycles), 0.0)
+        return np.hstack([self._aims.residuals(figures), 0.15 * rare, hasty])
+
+    def _refined(
+        self, mapping: _Mapping, start: Bursts, steps: int, pull: float
+    ) -> tuple[float, Bursts]:
+        cost, point = least_squares_from(
+            start.point, lambda x: self._residuals(mapping, start.shape, x), steps, pull, _BOUNDS
+        )
+        return cost, replace(start, point=point)
+
+    def _starts(self, shape: Shape) -> Array:
+        """Points with rates about the servers' capacity, and lengths about the durations."""
+        random, aims = np.random.default_rng(shape.phases), self._aims
+        offered, middle = aims.jobs.offered, np.average(aims.counts, weights=aims.emphasis**2)
+        draws = random.random((3, _SCREENED, shape.kinds))
+        rates = 1.0 + (middle / offered - 1.0) * np.exp(2.5 * draws[0] ** 2 - 0.4)
+        shares = 0.8 * np.exp(-4.0 * draws[1]) / rates / shape.kinds
+        lengths = offered * np.exp(8.0 * draws[2] - 3.0)
+        rest = 1.0 - shares.sum(axis=1, keepdims=True)
+        calm = (1.0 - (shares * rates).sum(axis=1, keepdims=True)) / rest
+        starts = np.log(np.hstack([rates / calm, shares / rest, lengths]))
+        best = self.best.bursts
+        if best.shape.kinds and best.shape.kinds <= shape.kinds:
+            known = starts.reshape(_SCREENED, 3, -1)[: _SCREENED // 4, :, -best.shape.kinds :]
+            known[:] = best.point.reshape(3, -1) + random.normal(0.0, 0.1, known.shape)
+        return np.asarray(starts)
+
+    def _opening(self, mapping: _Mapping, texture: Texture, shape: Shape) -> tuple[float, Bursts]:
+        """A few steps from each of the likeliest starts, and on from the best."""
+        starts = self._starts(shape)
+        costs = np.square(self._residuals(mapping, shape, starts)).sum(axis=1)
+        groups = np.array_split(np.arange(_SCREENED), [_SCREENED // 4, 5 * _SCREENED // 8])
+        likeliest = (Bursts(texture, shape, starts[k[costs[k].argmin()]]) for k in groups)
+        found = [self._refined(mapping, start, 6, 0.01) for start in likeliest]
+        return self._refined(mapping, min(found, key=lambda pair: pair[0])[1], 12, 0.01)
+
+    def _mapped(self, trial: Trial, last: Surrogate) -> _Mapping:
+        """The surrogate that is most like this simulation, and what is left between them."""
+        shape, points = trial.bursts.shape, trial.bursts.point[None]
+
+        def bent(logs: Array) -> Surrogate:
+            return Surrogate(last.offered, *np.exp(logs).tolist())
+
+        def apart(stack: Array) -> Array:
+            found = np.concatenate([self._figures(bent(logs), shape, points) for logs in stack])
+            errors = (found - trial.figures)[:, :2] * np.sqrt(self._aims.emphasis)
+            return np.asarray(errors.reshape(len(stack), -1))
+
+        _, logs = least_squares_from(np.log([last.brisk, last.grain]), apart, 5, 0.15, (-4, 7))
+        return _Mapping(bent(logs), trial.figures - self._figures(bent(logs), shape, points)[0])
+
+    def _plain(self, sizes: list[float] | None) -> Trial:
+        """Steady arrivals, with gaps ever more regular while they make jobs wait too long."""
+        for stages in _STAGES:
+            trial = self._tried(Bursts(Texture(stages, sizes)))
+            if self._aims.errors(trial.figures).max() < log(1.2):
+                break
+        return trial
+
+    def _rounds(self, bursts: Bursts, surrogate: Surrogate) -> Surrogate:
+        trial, pull = self._tried(bursts), 0.03
+        for _ in range(_ROUNDS):
+            if trial.worst < _CLOSE_ENOUGH or self._spent > 1.2 * _BUDGET:
+                break
+            mapping = self._mapped(trial, surrogate)
+            cost, moved = self._refined(mapping, trial.bursts, 8, pull)
+            surrogate = mapping.surrogate
+            if cost > 0.85 * min(trial.cost, 1.5 * self.best.cost):
+                break
+            tried = self._tried(moved)
+            trial, pull = (tried, pull) if tried.cost < trial.cost else (trial, 4 * pull)
+        return surrogate
+
+    def _modulate(self, texture: Texture) -> None:
+        grain = texture.batch * (1.0 + 1.0 / texture.stages) / 2
+        mapping = _Mapping(Surrogate(self._aims.jobs.offered, 1.0, grain))
+        for shape in _SHAPES:
+            best = self.best
+            if best.worst < _PLAIN_ENOUGH or self._spent > _BUDGET:
+                return
+            if shape.phases * texture.stages <= _MOST_PHASES:
+                if best.bursts.shape.kinds and best.bursts.texture is texture:
+                    mapping = self._mapped(best, mapping.surrogate)
+                cost, bursts = self._opening(mapping, texture, shape)
+                if cost + _PHASE_PRICE * bursts.phases < 0.85 * best.score:
+                    mapping = _Mapping(self._rounds(bursts, mapping.surrogate))
+
+    def run(self) -> Bursts:
+        """The simplest model that is close enough, or else the closest."""
+        textures = [self._plain(None).bursts.texture]
+        sizes = batch_sizes(self._aims.jobs.instants)
+        if sizes and self.best.worst >= _PLAIN_ENOUGH:
+            batched = self._plain(sizes).bursts.texture
+            textures.insert(0 if batched.batch >= _BATCHED else 1, batched)
+        for texture in textures:
+            self._modulate(texture)
+            if self.best.worst < 2 * _PLAIN_ENOUGH:
+                break
+        return self.best.bursts
