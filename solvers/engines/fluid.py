@@ -9,7 +9,7 @@ import numpy as np
 from solvers.chains.fluid.doubling import off_diagonal
 from solvers.chains.fluid.returns import UnitFluid, imbalance
 from solvers.chains.solution import Report
-from solvers.context import check_size, reserve
+from solvers.context import check_size, reserve, warn_of_error
 from solvers.engines.engine import Engine, Query
 from solvers.errors import Unsupported
 from solvers.linalg.gth import fundamental
@@ -19,12 +19,20 @@ from solvers.processes.phase_type_delays import phase_type_delay
 from solvers.queues.fluid import FluidModel
 from solvers.queues.system import Extent, Model
 from solvers.results.classes import FluidAnswer
+from solvers.tolerances import NOTABLE_ERROR
 
 
 def fluid_extent(states: int, solves: float, subject: str) -> Extent:
     check_size(states, "phases", subject, "Use fewer phases.")
     reserve(60.0 * states**2, subject, "Use fewer phases.")
     return Extent(states, 1, False, 1e-3 + solves * (3e-4 + 4e-9 * states**3))
+
+
+def warn_of_load(load: float) -> None:
+    """The level's scale is 1 / (1 − load), which magnifies the rounding of the load."""
+    if (error := 1e-15 / (1.0 - load)) > NOTABLE_ERROR:
+        cause = f"The load is within {1.0 - load:.0e} of one"
+        warn_of_error(f"{cause}, so the results may have a relative error", error)
 
 
 @dataclass(frozen=True)
@@ -87,6 +95,7 @@ class FluidLevel(Engine):
         empty = float(bottom @ time[:m])
         total = imbalance(np.array(empty + start.sum()), np.ones(()), "The level's distribution")
         residual = max(report.residual, height.residual, total)
+        warn_of_load(self.model.load())
         level = phase_type_delay(PhaseType(start, height.moves, height.exits))
         return FluidAnswer(
             Report(report.method, report.iterations, residual), level, min(empty, 1.0)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -134,6 +135,23 @@ def test_an_overloaded_class_is_named_with_those_that_are_stable(discipline, ove
     assert (found.code, found.facts["least_servers"]) == ("unstable", 3)
     assert (found.facts["unstable_classes"], found.facts["stable_classes"]) == (overloaded, stable)
     assert all(f'"{name}"' in found.detail for name in overloaded + stable)
+
+
+def test_a_class_is_crowded_out_only_by_the_higher_jobs_that_stay():
+    model = classes((poisson(2), exponential()), (poisson(0.15), exponential()))
+    model["classes"][0]["patience"] = exponential(5)
+    assert refusal(ask(model, tolerance=0.3)).facts["unstable_classes"] == ["silver"]
+    model["classes"][0]["patience"] = exponential(0.1)
+    silver = solve(ask(model, tolerance=0.3)).classes["silver"]
+    assert silver.throughput == pytest.approx(0.15, rel=0.05)
+
+
+def test_a_load_next_to_one_has_margins_that_hold():
+    high, low = 0.3, 0.7 - 1e-11
+    result = solve(ask(classes((poisson(high), exponential()), (poisson(low), exponential()))))
+    load = Fraction(high) + Fraction(low)
+    off = abs(result.classes["silver"].wait.mean - load / (1 - load) / (1 - high))
+    assert off <= result.diagnostics.margins["/classes/silver/wait/mean"] < 1e-2 / (1 - load)
 
 
 def test_sizing_meets_a_target_for_each_class():

@@ -17,7 +17,7 @@ from solvers.engines.classes.passage import Passage
 from solvers.engines.classes.pool import Pool
 from solvers.engines.classes.workload import Traffic, Workload
 from solvers.engines.engine import Engine, Query
-from solvers.engines.fluid import fluid_extent
+from solvers.engines.fluid import fluid_extent, warn_of_load
 from solvers.errors import TooLarge
 from solvers.linalg.equilibrium import stationary
 from solvers.linalg.matrices import Array, dense, identity, kron, total
@@ -226,6 +226,8 @@ class ClassWorkloads(Engine):
 
     def solve(self) -> Answer:
         measures, report = class_measures(self._traffic, self.discipline, self._pool)
+        if not self._pool:  # Its chain has warned already.
+            warn_of_load(sum(self._traffic.loads))
         if isinstance(self.model, Priority):
             return PriorityAnswer(report, *measures)
         names = (jobs.name for jobs in self.model.classes)
