@@ -125,3 +125,5 @@ FAMILIES = {
     "fluid": _fluid_case,
     "correlated_service": _correlated_service,
 }
+ROUND = [*FAMILIES, "poisson_classes", "fluid", "correlated_service"]
+"""Those with quick references come twice."""
