@@ -2,7 +2,7 @@
 
 import numpy as np
 
-JUDGING = 20_000
+JUDGING = 20_100
 """The seeds from here on judge. Those below calibrated the stand-ins' margins."""
 FAMILIES = ("lognormal", "gamma", "weibull")
 SERVICES = (*FAMILIES, "lognormal", "deterministic", "uniform", "empirical", "erlang", "moments")

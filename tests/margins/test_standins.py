@@ -108,6 +108,14 @@ def test_an_independent_simulation_agrees_where_nothing_is_exact():
     assert not next(verdict for verdict in wrong if verdict.pointer == "/wait/mean").holds
 
 
+def test_two_fits_that_agree_by_chance_do_not_narrow_the_margin():
+    """Here three and four exponentials give one answer, and five give one that is 1.7% higher."""
+    request = draw.request(20_018)
+    request["analysis"]["percentiles"] = []
+    found = verdicts("", solve(request).model_dump(), reference(request, 1_500_000, 0))
+    assert next(verdict for verdict in found if verdict.pointer == "/wait_probability").holds
+
+
 def test_a_response_has_the_tail_of_the_true_service():
     result = solve(ask(queue(poisson(50), lognormal(8), servers=200), percentiles=[99.99]))
     sigma = np.log(9) ** 0.5

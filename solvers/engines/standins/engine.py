@@ -13,9 +13,11 @@ from solvers.engines.engine import Engine, Query
 from solvers.engines.simulation import Simulation
 from solvers.engines.standins import margins
 from solvers.engines.standins.family import (
+    DEGREE,
     FIRST_DEGREE,
     FIRST_ORDER,
     MOST_OPERATIONS,
+    SERVICE,
     Family,
     Rung,
     operations,
@@ -82,16 +84,34 @@ class _Search:
             self._solved[rung] = measures, residual, margins.readings(measures, self._listing)
         return self._solved[rung]
 
+    def _distances(self, rung: Rung) -> dict[int, margins.Readings]:
+        """By axis, how far each measure moves in a step along it.
+
+        Two fits of a law can agree by chance. So the next finer one counts too, and is compared
+        at the lower degree, where it is cheap.
+        """
+
+        def apart(one: Rung, other: Rung) -> margins.Readings:
+            first, second = self._solve(one)[2], self._solve(other)[2]
+            return {pointer: abs(value - second[pointer]) for pointer, value in first.items()}
+
+        neighbours = self._family.neighbours(rung)
+        found = {axis: apart(rung, near) for axis, near in neighbours.items()}
+        cheap = neighbours.get(DEGREE, rung)
+        for axis in found.keys() - {DEGREE}:
+            with suppress(NotConverged):
+                finer = apart(cheap, cheap.moved(axis, 1))
+                found[axis] = {p: max(distance, finer[p]) for p, distance in found[axis].items()}
+        return found
+
     def _estimate(self, rung: Rung) -> _Estimate:
         queue, (measures, residual, values) = self._family.queue, self._solve(rung)
-        others = {
-            axis: self._solve(near)[2] for axis, near in self._family.neighbours(rung).items()
-        }
+        others = self._distances(rung)
         figures = margins.figures(measures, values, [*others.values()], self._listing, queue)
         stated, worst = {f.pointer: f.margin for f in figures}, _worst(figures, self._listing)
         chances = (m for p, m in stated.items() if "_probability" in p or "_level/" in p)
         report = Report(StandIn.name, len(self._solved), residual, max(chances), exact=False)
-        axes = sorted(others, key=lambda axis: -abs(others[axis][worst.pointer] - worst.value))
+        axes = sorted(others, key=lambda axis: -others[axis][worst.pointer])
         return _Estimate(rung, QueueAnswer(report, measures.changed(margins=stated)), worst, axes)
 
     def _first_of(self, rungs: list[Rung]) -> _Estimate | None:
@@ -103,7 +123,7 @@ class _Search:
     def best(self, tolerance: float) -> _Estimate:
         first = self._family.first()
         last = best = self._first_of(
-            [first, first.moved(0, 1), first.moved(2, 1), first.moved(0, 2)]
+            [first, first.moved(SERVICE, 1), first.moved(DEGREE, 1), first.moved(SERVICE, 2)]
         )
         if not (best and last):
             raise NotConverged("No stand-in for this queue passes its checks.")

@@ -26,6 +26,8 @@ T = TypeVar("T", Exponentials, StandInStream)
 MOST_OPERATIONS = 3e10
 """Of one stand-in. Like every count of work, this is part of the answers."""
 FIRST_ORDER, FIRST_DEGREE = 4, 3
+SERVICE, DEGREE = 0, 2
+"""Axes of a `Rung`."""
 _MOST_ORDER, _MOST_DEGREE = 9, 8
 _DEVIATIONS = 6.5
 """The busy servers are followed so many standard deviations down from their mean."""

@@ -1,4 +1,4 @@
-"""A stand-in's margins: its distance from its coarser neighbours, and the error that they share.
+"""A stand-in's margins: its distance from its neighbours, and the error that they share.
 
 The constants were calibrated with `python -m tests.margins`, on other seeds than those that judge.
 """
@@ -94,13 +94,13 @@ def _shared(
 def figures(
     measures: Measures,
     values: Readings,
-    neighbours: Sequence[Readings],
+    distances: Sequence[Readings],
     listing: Listing,
     queue: QueueModel,
 ) -> list[Figure]:
     shared, found = _shared(measures, values, listing, queue), {}
     for pointer, value in values.items():
-        margin = shared[pointer] + _FACTOR * sum(abs(near[pointer] - value) for near in neighbours)
+        margin = shared[pointer] + _FACTOR * sum(axis[pointer] for axis in distances)
         found[pointer] = Figure(pointer, value, margin, floor_of(pointer, queue))
     accepted = queue.arrivals.rate * (1.0 - values["/loss_probability"])
     for count, delay in _LITTLE.items():
