@@ -57,6 +57,8 @@ HEADINGS = [
     "Interval Start Time,Expected arrivals,Avg time per call (s)",
     "time,calls,handle_s",
     "time,n,aht",
+    "time,calls,AHTsecs",
+    "Time,Calls,A.H.T.",
     "time,calls,service_time",
     "time,calls,duration",
     "time,calls,avg_secs",
@@ -78,6 +80,12 @@ SAVED = {
     "a total on top": table(f"Interval,Calls,AHT\nTotal,{sum(CALLS)},212"),
     "a daily total and a note": table() + f"\nDaily total:,{sum(CALLS)},\nSource: WFM,,\n",
     "all day": table() + f"All day,{sum(CALLS)},212\n",
+    "a total by another name": table() + f"Σ,{sum(CALLS)},\n",
+    "a note at the side": table().replace(",195", ",195,,checked,3"),
+    "noon": timed(lambda t: f"{t:%-I:%M %p}".replace("12:00 PM", "Noon")),
+    "times marked as text": timed(lambda t: f"'{t:%R} hrs"),
+    "parts without minutes": handled(lambda h: f"{clock(h - 20)},:20", "ACD Time,ACW Time"),
+    "parts in two units": handled(lambda h: f"{h / 60 - 0.5},30", "Talk (min),After call work (s)"),
     "a page number": table() + "Page 1 of 1\nGenerated 2024-03-01 09:12\n",
     "an empty first column": "".join(f",{line},\n" for line in table().splitlines()),
     "a row of units": table("Interval,Calls,AHT\n,,(s)"),
@@ -119,6 +127,7 @@ SAVED = {
             "%a %d/%m/%Y %H:%M",
             "%A, %B %-d, %Y %H:%M",
             "%a %H:%M",
+            "%d-%b %H:%M",
             "%Y%m%d %H:%M",
             "%Y%m%dT%H%M%S",
             "%Y%m%d%H%M",
@@ -214,6 +223,7 @@ def test_a_doubt_is_named_and_its_option_settles_it(saved, words, options):
         (table().replace("12:00", "12:10"), "Line 3"),
         (table().replace("1240", "1,240"), "Line 4 has 4 cells"),
         (table() + ",77,200\n", "Line 8.*not the total"),
+        (table().replace("14:00", "late"), "Line 7.*not the total"),
         ("Calls,AHT\n10,200\n20,210\n", "`interval`"),
     ],
 )
@@ -251,7 +261,7 @@ def test_a_night_shift_runs_past_midnight():
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_forecast_is_never_taken_for_a_log(name):
-    unclear = name in ("hours and minutes apart", "across the page")
+    unclear = name in ("hours and minutes apart", "across the page", "times marked as text")
     with pytest.raises(InvalidRequest, match="`time_column`" if unclear else "sojourn staff"):
         read(SAVED[name])
 

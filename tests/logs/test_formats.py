@@ -194,3 +194,8 @@ def test_ends_that_are_named_as_the_times_stay_arrivals():
     log, warnings = read(lines(lambda k, t, d: f"{t},{d}s", "end,took\n"), time_column="end")
     assert_the_jobs(log)
     assert "`stamped`" in warnings
+
+
+def test_slurms_starts_without_its_submissions_get_a_warning():
+    jobs = lines(lambda k, t, d: f"{k}|{t:%FT%T}|00:00:{d:02}", "JobID|Start|Elapsed\n")
+    assert "`Submit`" in read(jobs)[1] and "`Submit`" not in read(SACCT)[1]

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from datetime import time
 from math import exp
 
@@ -106,6 +107,24 @@ def test_no_caller_waits_through_a_closing(staff):
 def test_intervals_without_calls_need_no_handle_time(staff):
     out = staff("Time,Calls,AHT\n8:30,0,\n9:00,40,180\n").out
     assert "08:30 0 - 0 0 - - - 0 -" in " ".join(out.split())
+
+
+@pytest.mark.slow
+def test_a_simulated_day_shows_its_margins(staff, monkeypatch):
+    run = sojourn.Local.run
+
+    def simulated(self, request, **options):
+        request["analysis"]["method"] = "simulation"
+        return run(self, request, **options)
+
+    exact = json.loads(staff(SMALL, "--json").out)["schedule"]["intervals"][0]["wait"]["mean"]
+    monkeypatch.setattr(sojourn.Local, "run", simulated)
+    out = staff(SMALL).out
+    assert re.search(r"09:00 .* ± [\d.]+%", out) and "simulated" in out
+    first = next(csv.DictReader(io.StringIO(staff(SMALL, "--csv").out)))
+    assert abs(float(first["mean_wait_seconds"]) - exact) < 2 * float(
+        first["mean_wait_seconds_margin"]
+    )
 
 
 def test_a_label_is_no_formula(staff):

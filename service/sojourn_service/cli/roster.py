@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from math import floor, log10
 from typing import Any
 
 from sojourn.results.layout import printable
@@ -26,13 +25,15 @@ def clock(seconds: float) -> str:
 
 
 def _figure(row: Row, name: str, scale: float, unit: str) -> str:
-    """To one decimal, unless the margin allows none."""
+    """To one decimal, unless the margin allows none. A margin of None is not known."""
     if row[name] is None:
         return "-"
-    value, margin = scale * row[name], scale * row.get(f"{name}_margin", 0)
+    if (stated := row.get(f"{name}_margin", 0)) is None:
+        return f"about {scale * row[name]:.0f}{unit}"
+    value, margin = scale * row[name], scale * stated
     if margin < 0.05:
         return f"{value:.1f}{unit}"
-    digits = int(floor(log10(margin)) < 0)
+    digits = int(margin < 1)
     return f"{value:.{digits}f} ± {margin:.{digits}f}{unit}"
 
 
@@ -53,7 +54,7 @@ def _rows(result: StaffResult) -> Iterator[Row]:
         row["erlang_agents"] = result.steady_servers[k]
         row["erlang_service_level"] = result.steady_measures[k][0]
         if margins:
-            row["erlang_service_level_margin"] = margin_of(margins, f"/steady_measures/{k}/0")
+            row["erlang_service_level_margin"] = margins.get(f"/steady_measures/{k}/0")
         yield row | {"erlang_misses": int(k in (result.steady_misses or ()))}
 
 

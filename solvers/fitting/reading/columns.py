@@ -92,6 +92,11 @@ def _time(table: Table, options: FitOptions, convention: Convention, taken: list
         return moments.arrival_column(table, others) if clocks else column
     usual = (k for name in convention.times.split() for k in named(table, name))
     found = next((k for k in usual if k not in taken and table.holds(k, is_value)), None)
+    if found is not None and key(table.names[found]) == "start":
+        warn(
+            f"Column {table.label(found)} is when jobs started, which hides their bursts, and may "
+            "give too few servers. Export `Submit` too."
+        )
     return moments.arrival_column(table, taken) if found is None else found
 
 
@@ -109,7 +114,7 @@ def _is_dated(text: str) -> bool:
 
 def handle_parts(table: Table, columns: list[int]) -> Terms:
     """An agent is busy for the talk, the holds and the work after the call."""
-    kinds = ("talk|talktime|att", "hold|holdtime", "wrap|wrapup|acw|after call")
+    kinds = ("talk|talktime|att|acd time", "hold|holdtime", "wrap|wrapup|acw|after call")
     parts = [[k for k in columns if has_word(table.names[k], words)] for words in kinds]
     found = [k for part in parts for k in part]
     whole = parts[0] and len(found) > 1 and all(len(part) < 2 for part in parts)

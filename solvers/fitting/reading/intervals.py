@@ -25,10 +25,13 @@ TIME = (
 """The words in the heading of a column of intervals."""
 _SHORTEST = 300
 """Jobs that come like clockwork are taken to come more often than a forecast's intervals."""
-_CLOCK = r"(\d\d?)(?:[:.h](\d\d)(?::(\d\d(?:\.\d+)?))?|(\d\d)|h)?(?: ?([ap])\.?m?\.?)?(?: ?uhr)?"
-_ZONE = r"(?: ?(?:z|utc|gmt|[ecmp][sd]t|bst|ces?t))?"
+_CLOCK = r"(\d\d?)(?:[:.h](\d\d)(?::(\d\d(?:\.\d+)?))?|(\d\d)|h)?"
+_CLOCK += r"(?: ?([ap])\.?m?\.?)?(?: ?(?:uhr|hrs|h))?"
+_ZONE = r"(?: ?(?:z|utc|gmt|[ecmp][sd]t|bst|ces?t|[a-z]+/[a-z_]+))?"
 _RANGE = re.compile(rf"{_CLOCK}(?: ?(?:-|–|—|to|bis) ?{_CLOCK})?{_ZONE}", re.ASCII)
 _SECOND_DAY = re.compile(r"(?<=[\dMm]) (?:-|–|to) \d{1,4}[-/.]\d\d?[-/.]\d{2,4} ")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_YEARLESS = re.compile(rf"\d\d?[- ]{_MONTH}|{_MONTH} \d\d?|\d\d?/\d\d?", re.IGNORECASE)
 _OFFSET = re.compile(r"(?<=\d\d:\d\d:\d\d) ?[-+](0\d|1[0-4]):?[0-5]\d$|\+\d\d:?\d\d$")
 
 
@@ -47,7 +50,7 @@ def weekday(text: str) -> int | None:
 
 
 def names_day(text: str) -> bool:
-    return is_day(text) or weekday(text) is not None
+    return is_day(text) or bool(_YEARLESS.fullmatch(text)) or weekday(text) is not None
 
 
 def _seconds(parts: tuple[str, ...], half: str) -> int | None:
@@ -63,7 +66,8 @@ def _seconds(parts: tuple[str, ...], half: str) -> int | None:
 
 
 def _times(day: str, text: str) -> Span | None:
-    if not (match := _RANGE.fullmatch(_OFFSET.sub("", text.lower()))):
+    text = text.lower().replace("noon", "12pm").replace("midnight", "12am")
+    if not (match := _RANGE.fullmatch(_OFFSET.sub("", text))):
         return None
     first, last = match.groups("")[:5], match.groups("")[5:]
     start = _seconds(first, first[4] or last[4])

@@ -52,7 +52,8 @@ _CLUES: list[tuple[Role | None, int, str]] = [
 
 _CALLS = [
     (0, "id|time|aht|duration|length|rate|percent|pct|level|agents?|staff|fte|per|avg|average"),
-    (1, "answered|handled|abandon(ed|s)?|actuals?|last|previous|prior"),
+    (0, "after call|wrap|wrapup|acw|talk|hold"),
+    (1, "answered|handled|acd|aban|abandon(ed|s)?|actuals?|last|previous|prior"),
     (3, "offered|forecast(ed)?|fcst|expected|predicted|projected|nco"),
     (2, "calls?|volumes?|vol|contacts|arrivals|requests|chats|tickets|emails|interactions|demand"),
     (2, "count|jobs|orders|customers|visits|transactions|inbound|incoming|received|hits"),
@@ -62,6 +63,7 @@ _CALLS = [
 
 @lru_cache(maxsize=4096)
 def _spaced(name: str) -> str:
+    name = re.sub(r"(?i)\ba\.?h\.?t(?=min|sec|\b)", "aht ", name)
     return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 

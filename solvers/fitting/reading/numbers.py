@@ -34,7 +34,7 @@ _WITH_UNIT = re.compile(r"(.*\d)\s?([a-zµμ]+)", re.IGNORECASE)
 _ELAPSED = re.compile(
     r"(?:(\d+)(?:[-.]| ?d(?:ays?)?,? ))?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)", re.ASCII
 )
-_TWO_PARTS = re.compile(r"(\d+):(\d\d(?:[.,]\d+)?)", re.ASCII)
+_TWO_PARTS = re.compile(r"(\d+)?:(\d\d(?:[.,]\d+)?)", re.ASCII)
 _PART = r"(\d+(?:[.,]\d+)?) ?"
 _SPELLED = re.compile(
     rf"P?(?:{_PART}d(?:ays?)? ?)?T?(?:{_PART}h(?:rs?|ours?)? ?)?"

@@ -14,7 +14,7 @@ from solvers.fitting.reading.numbers import has_unit, is_length, is_number
 from solvers.fitting.reading.table import Table
 from solvers.specs.forecasts import ForecastOptions
 
-_HANDLE = "aht|handle|handling|handletime|dmt|tmo|tma|bearbeitungszeit"
+_HANDLE = "aht|acht|handle|handling|handletime|dmt|tmo|tma|bearbeitungszeit"
 _LENGTH = "duration|talk|att|acd time|(call|contact|service|chat) (length|time)|dauer|durée"
 _OTHER = "agents?|staff|fte|sl|level|occupancy|shrinkage|id|week|year|month|target|asa|wait|total"
 

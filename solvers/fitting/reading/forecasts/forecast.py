@@ -21,7 +21,7 @@ from solvers.fitting.reading.rows import Selection, condition_of, meeting
 from solvers.fitting.reading.summary import UNIT_NAMES, format_of, sum_of
 from solvers.fitting.reading.table import Table
 from solvers.specs.forecasts import Forecast, ForecastInterval, ForecastOptions
-from solvers.specs.logs import FitOptions, Unit
+from solvers.specs.logs import FitOptions, Unit, quoted
 
 _TOTAL = "(sub|grand)?totals?|sum|summe|gesamt|totaal|totale|overall|average|avg|mean|peak|max|min"
 _TOTAL += "|(all|whole|full) day"
@@ -77,8 +77,9 @@ class _Reader:
             filled, time = list(filter(None, row)), "" if layout.time is None else row[layout.time]
             counted = any(is_number(row[k]) for k in counts)
             words = [row[k] for k in {0, layout.time, layout.day} if k is not None]
+            untimed = layout.time is not None and not (is_label(time) or re.search(r"\d", time))
             if any(has_word(w, _TOTAL) and not is_label(w) for w in words) or (
-                counted and layout.time is not None and not time and row is table.sample[-1]
+                counted and untimed and row is table.sample[-1]
             ):
                 kinds.append("total" if counted else "note")
             else:
@@ -136,9 +137,7 @@ class _Reader:
         ]
         if any(abs(value - total) <= 0.5 * len(calls) ** 0.5 + 1e-3 * total for value in stated):
             return
-        if self.layout.time is not None and not any(
-            c.texts[0] for k, c in totals.cells.items() if k in (0, self.layout.time)
-        ):
+        if not any(has_word(c.texts[0], _TOTAL) for c in totals.cells.values()):
             raise cells.fault(
                 0, "has no interval, and is not the total. Mend the row, or remove it."
             )
@@ -151,9 +150,10 @@ class _Reader:
         layout, copies = self.layout, len(self.layout.calls)
         if layout.time is None:
             if self.options.interval is None:
+                first = quoted(", ".join(cells.texts[0] for cells in rows.cells.values()))
                 raise refuse(
-                    "No column has times such as 09:00. Set `time_column`, or `interval` to the "
-                    "length of each row's interval."
+                    f"No column has times such as 09:00: the first row is {first}. Set "
+                    "`time_column`, or `interval` to the length of each row's interval."
                 )
             return timeline.counted(copies * len(days), self.options.interval)
 

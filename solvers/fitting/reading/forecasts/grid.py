@@ -32,8 +32,9 @@ def _grid(table: Table) -> list[Row]:
     return [Row(0, table.names), *(Row(line, cells) for line, cells in rows)]
 
 
-def _from_midnight(text: str) -> str:
-    """A spreadsheet may show three minutes as 12:03:00 AM."""
+def _as_typed(text: str) -> str:
+    """A spreadsheet may mark text as '9:00 or ="9:00", and show three minutes as 12:03:00 AM."""
+    text = re.sub(r"""^(?:'|=")(\d[^"]*)"?$""", r"\1", text)
     return re.sub(r"^12(:\d\d:\d\d) ?AM$", r"0\1", _SHEETS_ZERO.sub("", text))
 
 
@@ -47,7 +48,7 @@ def _join_clock(names: list[str], rows: list[list[str]]) -> None:
 
 def _with_bare_days(grid: list[Row]) -> list[Row]:
     """Dates lose their midnight, unless others have other times of day."""
-    grid = [Row(line, list(map(_from_midnight, cells))) for line, cells in grid]
+    grid = [Row(line, list(map(_as_typed, cells))) for line, cells in grid]
     dated = (text for row in grid for text in row.cells if len(text) > 11 and is_label(text))
     if any((span := span_of(text)) and span.day and span.start for text in dated):
         return grid
@@ -124,7 +125,8 @@ def laid_out(table: Table) -> Table:
     body = [row for row in grid[start:] if row.cells != names]
     width = len(names) or max(len(row.cells) for row in body)
     for line, cells in body:
-        if any(cells[width:]) and any(map(is_number, cells)):
+        # A note at the side stands apart, but a number that was split does not.
+        if any(cells[width : width + 1]) and any(map(is_number, cells)):
             raise refuse(
                 f"{table.noun} {line} has {len(cells)} cells where the header has {width}: "
                 f"{quoted(', '.join(cells))}. Quote cells that hold the delimiter."
