@@ -31,7 +31,7 @@ _WINDOW_PROBES = 12
 _ROUGH, _CLEAR = 0.4, 2.0
 """A simulation to this tolerance settles a value that is so many margins from the targets."""
 _NOISY = 1e-3
-"""A simulated answer is not sought more finely."""
+"""An approximate answer is not sought more finely."""
 
 
 class Size(Varying):
@@ -58,11 +58,15 @@ class Size(Varying):
         engine = self.approximation()
         return self._extent(5 if engine and engine.name == "simulation" else 40)
 
-    def _simulates(self, value: float) -> bool:
+    def _approximates(self, value: float) -> str | None:
+        """The name of the approximate engine that answers at that value, if one does."""
         with suppress(SojournError):
             engine = self.approximation() and self._ask([value], self._measures).approximation()
-            return engine is not None and engine.name == "simulation"
-        return False
+            return engine.name if engine else None
+        return None
+
+    def _simulates(self, value: float) -> bool:
+        return self._approximates(value) == "simulation"
 
     def _trial(self, value: float, reading: Reading) -> Trial:
         pairs = zip(self._spec.targets, reading.measures or (), strict=False)
@@ -111,6 +115,12 @@ class Size(Varying):
             least = least_stable(error.load or 1.0, int(low))
             low, step = least, isqrt(least) // 2 or 1
             yield min(low, high)
+        elif self._spec.path == "/servers" and not error and self.approximation():
+            # With patience or finite room any number is stable, but the answer lies near the load.
+            offered = int(low * (self._ask([low], self._measures).plan().load or 0.0))
+            if low < (near := offered - 2 * isqrt(offered)) < high:
+                low, step = near, isqrt(offered)
+                yield low
         while low + step < high:
             yield low + step
             step *= 2
@@ -132,7 +142,8 @@ class Size(Varying):
 
     def _lost_in_noise(self, hit: float, miss: float) -> bool:
         unclear = all(in_doubt(self._spec, self._try(value), 0.5) for value in (hit, miss))
-        return (unclear or abs(hit - miss) < _NOISY * abs(hit)) and self._simulates(hit)
+        close = abs(hit - miss) < _NOISY * abs(hit)
+        return bool(self._approximates(hit)) if close else unclear and self._simulates(hit)
 
     def _window(self, low: float, high: float) -> float | None:
         """A hit between two misses, where targets pull both ways or the upper one is too large."""

@@ -214,3 +214,12 @@ def test_a_short_campaign_holds_its_margins():
     found = [verdict for one in trials for verdict in one.verdicts]
     assert all(one.engine != "refused" for one in trials)
     assert sum(verdict.holds for verdict in found) >= 0.95 * len(found)
+
+
+def test_sizing_with_patience_starts_near_the_load():
+    model = queue(poisson(100), lognormal(1.5), patience=exponential())
+    targets = [{"measure": "/abandon_probability", "at_most": 0.03}]
+    result = solve(ask(model, "size", path="/servers", range=[1, 1000], targets=targets))
+    tried = {trial.value: trial.measures[0] for trial in result.tried}
+    assert tried[result.value] <= 0.03 < tried[result.value - 1]
+    assert len(tried) <= 10
