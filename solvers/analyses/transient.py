@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers.analyses.options import Only, listing_of, warn_of_times
 from solvers.analyses.question import Intent, Question, extent_of
+from solvers.analyses.transient_cost import Cost, motion_of
 from solvers.analyses.transient_waits import UNASKED_STATES, Waits, waits, waits_in_time
 from solvers.chains.chain import Chain
 from solvers.chains.counts import MOST_LISTED
@@ -32,7 +33,7 @@ from solvers.queues.station.slotted import station_of
 from solvers.queues.system import Extent
 from solvers.results import views
 from solvers.results.vectors import listed_vectors
-from solvers.specs.analyses import TransientAnalysis
+from solvers.specs.analyses import STAGES, TransientAnalysis
 from solvers.specs.chains import ChainSpec
 from solvers.specs.queues import Queue
 from solvers.specs.results import TransientPoint, TransientResult, TransientRun
@@ -146,19 +147,9 @@ class Transient(Question):
         phases = (
             extent_of(source).phases if isinstance(source, Chain) else counted(source, levels)[0]
         )
-        seconds = (
-            1e-5
-            * phases
-            * (levels + 500)
-            * (len(self._states) + phases)
-            * len(self._spec.at) ** 0.5
-        )
-        rate = (
-            source.level(1 if source.tail else 0).all_rates.max()
-            if isinstance(source, Chain)
-            else source.arrivals.rate
-        )
-        seconds += 2e-5 * max(self._spec.at) * (rate if self._spec.count == "time" else 5.0)
+        spec, motion = self._spec, motion_of(source)
+        cost = Cost(motion, phases, len(self._states), levels - 1, spec.count != "time")
+        seconds = cost.seconds(spec.at, None if self._method == "exact" else spec.stages or STAGES)
         return Extent(phases, levels, self._process.levels is not None, seconds)
 
     def plan(self) -> Intent:

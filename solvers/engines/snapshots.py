@@ -1,5 +1,6 @@
 """The distributions of a transient analysis at its horizons, by either method."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -11,13 +12,17 @@ from solvers.chains.transient.erlangization import Clock, erlangize
 from solvers.chains.transient.exact import exact
 from solvers.chains.transient.horizons import grouped
 from solvers.chains.transient.reading import Reading
+from solvers.chains.transient.runaway import RETURN, Packet, Runaway
 from solvers.chains.transient.truncated import InitialState, Process, never_marks, truncate
-from solvers.context import ErrorBound, bound_error, reserve, stage, warn
+from solvers.context import ErrorBound, attempt, bound_error, reserve, stage, warn, warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 from solvers.results.views import check_result_size
 from solvers.specs.analyses import STAGES
+from solvers.tolerances import NOTABLE_ERROR
 
+_FAR = 1000.0
+"""An overload that gains fewer levels than this is quick by any means."""
 _SHARED_CUT = 100.0
 """Horizons within this factor share a cut. A far longer one needs far more levels."""
 
@@ -50,10 +55,10 @@ class Wanted:
     averages: bool = False
 
 
-def exactly(
+def _on_cut_chain(
     process: Process, starts: list[InitialState], horizons: list[float], wanted: Wanted
 ) -> tuple[list[Snapshot], Report]:
-    """For rising horizons. The longest go first, since only they can be past a limit."""
+    """The longest horizons go first, since only they can be past a limit."""
     groups, snapshots, total = grouped(horizons, _SHARED_CUT), list[Snapshot](), Report("exact")
     numbers = held = 0
     by_state = True
@@ -79,6 +84,76 @@ def exactly(
             truncation_error=max(total.truncation_error, report.truncation_error + escape),
         )
     return snapshots, total
+
+
+def _departed(
+    runaway: Runaway, process: Process, starts: list[InitialState], latest: float, averages: bool
+) -> tuple[Packet, Report] | None:
+    """The state once it has left the lowest levels for good, if that is before `latest`."""
+    at = runaway.departure
+    while at < latest:
+        (found,), report = _on_cut_chain(process, starts, [at], Wanted(1, np.inf, averages))
+        assert found.offsets is not None
+        held = np.flatnonzero(found.levels().max(axis=0) > 1e-18)
+        first, last = max(int(held[0]), runaway.lowest), max(int(held[-1]), runaway.lowest) + 1
+        if last < len(found.offsets):
+            states = found.rows[:, found.offsets[first] : found.offsets[last]]
+            spent = None if found.averages is None else at * found.averages
+            packet = Packet(at, first, states.reshape(len(starts), last - first, -1), spent)
+            below = float(found.rows[:, : found.offsets[first]].sum(axis=1).max())
+            if below + runaway.return_chance(packet) < RETURN:
+                return replace(packet, error=RETURN), report
+        at *= 3
+    return None
+
+
+def _of_packet(process: Process, packet: Packet, by_state: bool) -> Snapshot:
+    starts, levels, _ = packet.states.shape
+    offsets = process.chain(2).offsets(packet.first + levels) if by_state else None
+    below = packet.first if offsets is None else int(offsets[packet.first])
+    rows = packet.states.reshape(starts, -1) if by_state else packet.states.sum(axis=2)
+    spent = packet.spent
+    averages = None if spent is None else spent / spent.sum(axis=1, keepdims=True)
+    return Snapshot(np.pad(rows, ((0, 0), (below, 0))), offsets, averages)
+
+
+def _with_runaway(
+    runaway: Runaway,
+    process: Process,
+    starts: list[InitialState],
+    horizons: list[float],
+    wanted: Wanted,
+) -> tuple[list[Snapshot], Report] | None:
+    departed = _departed(runaway, process, starts, horizons[-1] / 3, wanted.averages)
+    if not departed:
+        return None
+    (packet, report), points = departed, len(starts) * len(horizons)
+    levels = packet.first + packet.states.shape[1] + runaway.speed * horizons[-1]
+    by_state = bool(runaway.marks) or points * levels * runaway.level.size <= wanted.states
+    early = [t for t in horizons if t < 2 * packet.at]
+    snapshots, before = _on_cut_chain(process, starts, early, wanted) if early else ([], report)
+    for horizon in horizons[len(early) :]:
+        packet = runaway.advanced(packet, horizon)
+        check_result_size(points * (wanted.levels or min(levels, MOST_LISTED)))
+        numbers = points * levels * (runaway.level.size if by_state else 1)
+        reserve(2 * numbers, "The distributions", "Use fewer starts or points.")
+        snapshots.append(_of_packet(process, packet, by_state))
+    error = max(report.truncation_error + packet.error, before.truncation_error)
+    if error > NOTABLE_ERROR:
+        warn_of_error("The distributions may have an error", error, "probability")
+    return snapshots, replace(report, truncation_error=error)
+
+
+def exactly(
+    process: Process, starts: list[InitialState], horizons: list[float], wanted: Wanted
+) -> tuple[list[Snapshot], Report]:
+    """For rising horizons."""
+    runaway = Runaway.of(process)
+    if runaway and runaway.speed * horizons[-1] > _FAR:
+        with suppress(NotConverged, np.linalg.LinAlgError), attempt():
+            if found := _with_runaway(runaway, process, starts, horizons, wanted):
+                return found
+    return _on_cut_chain(process, starts, horizons, wanted)
 
 
 def _bound_errors(fine: Array, coarse: Array, share: float, stages: int, horizon: float) -> None:

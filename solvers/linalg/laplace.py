@@ -38,12 +38,18 @@ class BromwichLine:
         return weights
 
 
+def ripple(decay: float, rate: float, cycle: int) -> float:
+    """The highest frequency ω of a mode −a + iω with a up to `decay`.
+
+    Among states with rates up to `rate`, ω² ≤ 2·rate·a (Gershgorin), and around `cycle` states
+    ω ≤ a·cycle / π (Dmitriev and Dynkin).
+    """
+    return float(min(rate, np.sqrt(2 * rate * decay), decay * max(cycle - 2, 0) / np.pi))
+
+
 def unseen_terms(line: BromwichLine, rate: float, cycle: int) -> int:
     """Terms to keep whatever the error estimate says, since a ripple can hide past a quiet stretch.
 
-    A mode −a + iω matters while a·t is under `digits`. Among states with rates up to `rate`,
-    ω² ≤ 2·rate·a (Gershgorin), and around `cycle` states ω ≤ a·cycle / π (Dmitriev and Dynkin).
+    A mode matters while its decay times t is under `digits`.
     """
-    decay = line.digits / line.earliest
-    frequency = min(rate, np.sqrt(2 * rate * decay), decay * max(cycle - 2, 0) / np.pi)
-    return int(frequency * line.half_period / np.pi)
+    return int(ripple(line.digits / line.earliest, rate, cycle) * line.half_period / np.pi)

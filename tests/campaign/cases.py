@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.campaign import models, parts
+from tests.campaign.chain_rules import Blocks
 from tests.campaign.draw import Draw
 from tests.campaign.means import MEANS
 from tests.classes import draws
@@ -98,6 +99,12 @@ def _marked(draw, blocks):
     return found
 
 
+def _spread_start(draw, model, top):
+    """A queue's levels are given whole."""
+    sizes = [len(Blocks(model).states(n)) if "time" in model else 1 for n in range(top + 1)]
+    return [part.tolist() for part in np.split(draw.weights(sum(sizes)), np.cumsum(sizes)[:-1])]
+
+
 def _transient(make, erlangized=False):
     def case(draw):
         model = make(draw, load := draw.pick(1e-6, 1e-3, 0.3, 0.5, 0.7, 0.9, 0.9999, 1.0, 2.0))
@@ -125,7 +132,12 @@ def _transient(make, erlangized=False):
             analysis["marked"] = _marked(draw, model)
         if erlangized:
             analysis |= {"method": "erlangization", "stages": draw.pick(1, 2, 7, 20)}
-        return model, analysis | _listing(draw, model)
+        analysis |= _listing(draw, model)
+        if draw.chance(0.3):
+            analysis["start"] = {"vectors": _spread_start(draw, model, min(level, 12))}
+        if count == "time" and not erlangized and draw.chance(0.3):
+            analysis["averages"] = True
+        return model, analysis | ({"vectors": True} if "time" in model and draw.chance(0.3) else {})
 
     return case
 

@@ -269,7 +269,7 @@ def _walk(model):
 
 
 def _course(rules, analysis):
-    states, starts, points = transient.course(rules, analysis)
+    states, starts, points, averages = transient.course(rules, analysis)
 
     def compare(result):
         yield "/runs", error(len(result["runs"]), len(starts))
@@ -281,6 +281,14 @@ def _course(rules, analysis):
                 yield from count_errors(
                     f"{place}/{name}", point[name], law, lambda s: s[0], floor=0.1
                 )
+                if averages:
+                    mean = steady.Steady(states, averages[j][k], np.inf, "transient")
+                    yield from count_errors(
+                        f"{place}/average", point["average"], mean, lambda s: s[0], floor=0.1
+                    )
+                if analysis.get("vectors"):
+                    listed = np.concatenate(point["vectors"])[: len(states)]
+                    yield f"{place}/vectors", error(listed, rows[k][: len(listed)], 0.1)
                 if "wait" in point and k in (0, len(starts) - 1):
                     yield from _wait(
                         place, point["wait"], rules.views()[""], law, analysis["times"]

@@ -1,7 +1,10 @@
 """The state after some time or at some mark, on a chain cut where it is never found."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
+from scipy.linalg import expm
 
 from tests.campaign import markov
 from tests.campaign.markov import OutOfReach
@@ -10,6 +13,8 @@ from tests.campaign.steady import listing
 
 def _starts(rules, start):
     queue = hasattr(rules, "stream")
+    if "vectors" in start:
+        return [(None, None)]
     if "level" in start:
         return [(start["level"], start.get("phase", None if queue else 0))]
     return [
@@ -17,6 +22,34 @@ def _starts(rules, start):
         for level in range(start["levels_up_to"] + 1)
         for phase in range(rules.stream.size if queue else len(rules.states(level)))
     ]
+
+
+def _spread(rules, vectors):
+    queue = hasattr(rules, "stream")
+    for level, vector in enumerate(vectors):
+        for phase, chance in enumerate(vector):
+            yield from ((s, chance * p) for s, p in rules.start(level, None if queue else phase))
+
+
+def _averages(rates, rows, horizon, discrete):
+    """The mean of the rows until the horizon, from the powers of a matrix that also adds up."""
+    if rates.shape[0] > 400:
+        raise OutOfReach
+    moves, size = markov.off_diagonal(rates).toarray(), rates.shape[0]
+    generator, count, mean = moves - np.diag(moves.sum(axis=1)), int(horizon), np.eye(size)
+    power = np.eye(size) + generator
+    if not discrete:
+        count = 2 ** int(np.log2(horizon * abs(generator).max() + 1) + 1)
+        wide = np.block([[generator * (horizon / count), mean], [0 * mean, 0 * mean]])
+        power, mean = np.split(expm(wide)[:size], 2, axis=1)
+    total = 0 * rows
+    for bit in range(count.bit_length()):
+        power = np.maximum(power, 0.0) + 1e-100
+        power /= power.sum(axis=1, keepdims=True)
+        if count >> bit & 1:
+            total, rows = total + rows @ mean, rows @ power
+        mean, power = mean + power @ mean, power @ power
+    return total / count if count else rows
 
 
 def _at_marks(rates, marks, rows, counts):
@@ -44,9 +77,15 @@ def _at_random_epoch(rates, marks, rows, horizon, stages, discrete):
 
 
 def course(rules, analysis):
-    """The states, the starts, and for each point of `at` a row of chances for each start."""
+    """The states, the starts, and for each point of `at` a row of chances for each start.
+
+    Last come the same for their averages, if those are asked for and within reach.
+    """
     starts, room = _starts(rules, analysis["start"]), 12 * rules.span + 8
-    lowest = max(starts[-1][0], rules.regular or getattr(rules, "servers", 0))
+    vectors = analysis["start"].get("vectors")
+    lowest = max(
+        len(vectors) if vectors else starts[-1][0], rules.regular or getattr(rules, "servers", 0)
+    )
     while True:
         top = lowest + room if rules.top is None else rules.top
         states = listing(rules, top)
@@ -55,7 +94,9 @@ def course(rules, analysis):
         rates, marks = markov.rate_matrix(states, rules.moves, top), None
         if analysis["count"] != "time":
             marks = markov.rate_matrix(states, rules.marks, top)
-        rows = [dict(rules.start(*start)) for start in starts]
+        rows = [
+            dict(_spread(rules, vectors) if vectors else rules.start(*start)) for start in starts
+        ]
         rows = np.array([[row.get(state, 0.0) for state in states] for row in rows])
         if "stages" in analysis:
             points = [
@@ -68,5 +109,9 @@ def course(rules, analysis):
             points = _at_marks(rates, marks, rows, analysis["at"])
         edge = np.array([state[0] > top - room // 4 for state in states])
         if rules.top is not None or max((rows @ edge).max() for rows in points) < 1e-17:
-            return states, starts, points
+            means = []
+            with suppress(OutOfReach):
+                at = analysis["at"] * analysis.get("averages", False)
+                means = [_averages(rates, rows, horizon, rules.discrete) for horizon in at]
+            return states, starts, points, means
         room *= 2

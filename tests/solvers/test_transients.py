@@ -8,6 +8,7 @@ from scipy.stats import gamma
 import sojourn as sj
 from solvers import solve
 from solvers.chains.transient import erlangization, exact, squaring, stepping
+from solvers.chains.transient.krylov import Krylov
 from solvers.chains.transient.resolvent import Resolvent
 from solvers.errors import NotConverged
 from tests.models import ask, birth_death, bursty, erlang, moments, poisson, queue, refusal
@@ -51,13 +52,16 @@ def evolved(time, discrete):
     return state.reshape(-1, 2), (spent / time if time else start).reshape(-1, 2).sum(axis=1)
 
 
-@pytest.fixture(params=["stepping", "squaring", "resolvent"])
+@pytest.fixture(params=["stepping", "squaring", "resolvent", "krylov"])
 def means(request, monkeypatch):
     """Make one way of finding the exact answer seem the cheapest."""
     name = request.param
     monkeypatch.setattr(squaring, "seconds", lambda *_: 0.0 if name == "squaring" else 1e3)
     monkeypatch.setattr(Resolvent, "seconds", lambda *_: 0.0 if name == "resolvent" else 1e3)
     monkeypatch.setattr(stepping, "step_seconds", lambda *_: 1e-3)
+    monkeypatch.setattr(Krylov, "seconds", lambda *_: 0.0 if name == "krylov" else np.inf)
+    monkeypatch.setattr(exact, "_LATE_STEPS", 5.0)
+    monkeypatch.setattr(exact, "_WORTH_TRYING", 0.0)
     return name
 
 

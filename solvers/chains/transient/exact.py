@@ -6,71 +6,56 @@ import numpy as np
 
 from solvers.chains.solution import Report
 from solvers.chains.transient import squaring, stepping
+from solvers.chains.transient.krylov import Krylov
 from solvers.chains.transient.reading import Reading
 from solvers.chains.transient.resolvent import Resolvent
-from solvers.chains.transient.truncated import ESCAPE, ROUGH, Truncated, never_marks
-from solvers.context import warn_of_error
+from solvers.chains.transient.settling import is_smooth, unsettled
+from solvers.chains.transient.truncated import ESCAPE, never_marks
+from solvers.context import attempt, warn_of_error
 from solvers.errors import NotConverged
-from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array
-from solvers.tolerances import BALANCE, NOTABLE_ERROR
+from solvers.linalg.pencil import Singular
+from solvers.tolerances import NOTABLE_ERROR
 
-_STAGES = 48
+_WORTH_TRYING = 0.3
+_LATE_STEPS = 500.0
 _SETTLING_STEPS = 20_000
 """Stepping is costed as if a chain that can settle did so within this many steps a level."""
 
 
-def _smooth(chain: Truncated, horizon: float) -> bool:
-    """Whether the distribution is smooth in time. Slots may cycle unless every state can stay."""
-    return chain.marked is None and (
-        not chain.discrete or (1.0 - chain.rates.max()) * horizon > 100
-    )
+def _by_krylov(
+    reading: Reading, starts: Array, horizons: Sequence[float], cycle: int, otherwise: float
+) -> tuple[list[Array], int, float] | None:
+    """None unless that promises to be quicker than `otherwise`, and then works."""
+    chain, krylov = reading.chain, Krylov(reading, starts, cycle)
+    marks = chain.marked is not None
+    late = [
+        t
+        for t in horizons
+        if stepping.pace(chain) * t > _LATE_STEPS and (marks or is_smooth(chain, t))
+    ]
+    if otherwise < _WORTH_TRYING or not late or 2 * (cost := krylov.seconds(late)) > otherwise:
+        return None
+    if not marks:
+        otherwise = min(otherwise, Resolvent(reading, starts, cycle).seconds(late))
+    if 2 * cost > otherwise or cost > stepping.MOST_SECONDS:
+        return None
+    try:
+        with attempt():
+            found = krylov.rows(late, otherwise)
+            error = max(krylov.error, _lost_mass(list(map(reading.distributions, found))))
+            if error > 10 * NOTABLE_ERROR:
+                raise NotConverged("Another means keeps more digits.")
+            reading.check(starts, found, error)
+    except (NotConverged, Singular, np.linalg.LinAlgError):
+        return None
+    early = horizons[: -len(late)]
+    first, _, earlier = _by_cheapest(reading, starts, early, cycle) if early else ([], 0, 0.0)
+    return first + found, krylov.solves, max(error, earlier)
 
 
-def _has_settled(chain: Truncated, starts: Array, limit: Array, horizon: float, cycle: int) -> bool:
-    """Whether the starts reach the steady state by an Erlang time well before the horizon."""
-    rate = (
-        _STAGES
-        * max(4.0, cycle, 1.0 / (1.0 - chain.rates.max()) if chain.discrete else 0.0)
-        / horizon
-    )
-    solver = transient_solver(chain.moves, np.full(chain.size, rate), ROUGH)
-
-    def settles(rows: Array) -> bool:
-        """Follows the distances, which sum to zero, so that errors shrink along with them."""
-        distances = rows - limit
-        for _ in range(_STAGES):
-            distances = rate * solver.left(distances)
-            distances -= distances.sum(axis=1, keepdims=True) * limit
-            if abs(distances).sum(axis=1).max() < stepping.SETTLED:
-                return True
-        return False
-
-    return settles(starts[-1:]) and (len(starts) == 1 or settles(starts[:-1]))
-
-
-def _balances(chain: Truncated, limit: Array) -> bool:
-    leaving = limit * chain.rates
-    return bool(abs(limit @ chain.moves - leaving).max() <= BALANCE * leaving.max())
-
-
-def _unsettled(
-    chain: Truncated, starts: Array, horizons: Sequence[float], cycle: int
-) -> tuple[int, Array | None]:
-    """How many of the rising horizons come before the steady state, and that state."""
-    count, limit = len(horizons), None
-    long = [stepping.pace(chain) * t > 2000 and _smooth(chain, t) for t in horizons]
-    if any(long) and (limit := stepping.steady_state(chain)) is not None:
-        if not _balances(chain, limit):
-            return count, None
-        low = long.index(True)
-        while low < count:
-            middle = count - 1 if count == len(horizons) else (low + count) // 2
-            if _has_settled(chain, starts, limit, horizons[middle], cycle):
-                count = middle
-            else:
-                low = middle + 1
-    return count, limit
+def _lost_mass(found: list[Array]) -> float:
+    return max(float(abs(rows.sum(axis=1) - 1.0).max()) for rows in found)
 
 
 def _by_cheapest(
@@ -81,8 +66,10 @@ def _by_cheapest(
     steps = stepping.pace(chain) * horizons[-1] + 40 * len(horizons) * (not chain.discrete)
     each = stepping.step_seconds(chain, len(starts), steps)
     by_steps, by_squares = steps * each, squaring.seconds(chain, len(starts), horizons)
-    if min(by_steps, by_squares) > 0.02 and _smooth(chain, horizons[-1]):
-        early = sum(not (_smooth(chain, t) and stepping.pace(chain) * t > 200) for t in horizons)
+    if found := _by_krylov(reading, starts, horizons, cycle, min(by_steps, by_squares)):
+        return found
+    if min(by_steps, by_squares) > 0.02 and is_smooth(chain, horizons[-1]):
+        early = sum(not (is_smooth(chain, t) and stepping.pace(chain) * t > 200) for t in horizons)
         resolvent = Resolvent(reading, starts, cycle)
         if early < len(horizons) and (cost := resolvent.seconds(horizons[early:])) < min(
             by_steps, by_squares
@@ -103,9 +90,12 @@ def exact(
 ) -> tuple[list[Array], list[Array], Report]:
     """For each rising horizon, a row of bins for each start; and the averages, if they are read."""
     chain = reading.chain
-    count, limit = (
-        (len(horizons), None) if reading.averaged else _unsettled(chain, starts, horizons, cycle)
-    )
+    count, limit = len(horizons), None
+    if not reading.averaged:
+        # On a large chain, showing that it has settled costs twice what a basis does.
+        basis = Krylov(reading, starts, cycle).seconds([horizons[-1] or 1.0])
+        large = len(starts) <= 2 and 1.0 < basis < np.inf
+        count, limit = unsettled(chain, starts, horizons, cycle, 1e6 if large else 2000.0)
     read, steps, error = (
         _by_cheapest(reading, starts, horizons[:count], cycle) if count else ([], 0, 0.0)
     )
@@ -115,7 +105,7 @@ def exact(
         error = max(error, stepping.SETTLED)
     if chain.stuck is not None and (found[-1] @ chain.stuck).max() > ESCAPE:
         raise never_marks()
-    residual = max(float(abs(rows.sum(axis=1) - 1.0).max()) for rows in found)
+    residual = _lost_mass(found)
     if not residual < 1e-7:
         raise NotConverged(f"The transient distribution lost {residual:.1e} of its mass.")
     if not (least := min(float(rows.min()) for rows in found)) > -1e-7:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.chains.transient.truncated import Truncated
+from solvers.context import warn_of_error
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array, Matrix
 
@@ -26,6 +27,14 @@ def require_balance(miss: float, moves: float, error: float) -> None:
             f"The transient distribution fails its check: it is {miss:.1e} from what the flows "
             "since the start add up to."
         )
+
+
+def _variance_error(rows: Array, noise: float) -> float:
+    """About the relative error of the variances, when probabilities under `noise` are dropped."""
+    levels = np.arange(rows.shape[1])
+    squares = (levels - (rows @ levels)[:, None]) ** 2
+    farthest = np.where(rows > 0, squares, 0.0).max(axis=1)
+    return noise * float((farthest / np.maximum((rows * squares).sum(axis=1), 1e-300)).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +78,25 @@ class Reading:
     def distributions(self, rows: Array) -> Array:
         return rows[:, : len(self.bins)]
 
+    def without_noise(self, found: list[Array]) -> list[Array]:
+        """What is within the error of zero is noise, which far levels magnify in moments."""
+        levels, in_moments = np.searchsorted(self.bins, self.chain.offsets[:-1]), 0.0
+        noise = 4 * max(0.0, *(-float(self.distributions(rows).min()) for rows in found))
+        for chances in map(self.distributions, found):
+            chances[chances <= noise] = 0.0
+            by_level = np.add.reduceat(chances, levels, axis=1)
+            in_moments = max(in_moments, _variance_error(by_level, noise))
+        if in_moments > 1e-8:
+            subject = "The means and deviations may have a relative error"
+            warn_of_error(subject, in_moments, measures=("mean", "std"))
+        return found
+
     def averages(self, rows: Array) -> Array:
         """The levels' shares of the time so far. With no time gone by, the levels as they are."""
         spent = rows[:, len(self.bins) + len(_WAVES) + 1 :]
         if not spent.any():
             levels = np.searchsorted(self.bins, self.chain.offsets[:-1])
             spent = np.add.reduceat(self.distributions(rows), levels, axis=1)
-        # What is within the error of zero is noise, which far levels magnify in moments.
         spent = np.where(spent > 4 * max(-float(spent.min()), 0.0), spent, 0.0)
         return np.asarray(spent / spent.sum(axis=1, keepdims=True))
 

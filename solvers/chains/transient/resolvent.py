@@ -12,7 +12,7 @@ from scipy import sparse
 from solvers.chains.transient.horizons import grouped
 from solvers.chains.transient.reading import Reading
 from solvers.chains.transient.stepping import MOST_SECONDS, too_long
-from solvers.context import report_progress, reserve, warn_of_error
+from solvers.context import report_progress, reserve
 from solvers.linalg.laplace import BromwichLine, unseen_terms
 from solvers.linalg.matrices import Array, Matrix, dense, generator, identity
 from solvers.linalg.pencil import Pencil, Solver
@@ -28,14 +28,6 @@ _SPAN = 4.0
 
 def _pencil(transposed: Matrix) -> Pencil:
     return Pencil([-transposed, identity(transposed.shape[0])])
-
-
-def _variance_error(rows: Array, noise: float) -> float:
-    """About the relative error of the variances, when probabilities under `noise` are dropped."""
-    levels = np.arange(rows.shape[1])
-    squares = (levels - (rows @ levels)[:, None]) ** 2
-    farthest = np.where(rows > 0, squares, 0.0).max(axis=1)
-    return noise * float((farthest / np.maximum((rows * squares).sum(axis=1), 1e-300)).max())
 
 
 class Resolvent:
@@ -162,8 +154,7 @@ class Resolvent:
     def rows(self, horizons: Sequence[float]) -> list[Array]:
         """For each positive horizon, the reading's row for each start."""
         bins = len(self._reading.bins)
-        levels = np.searchsorted(self._reading.bins, self._chain.offsets[:-1])
-        found, in_moments, groups = [], 0.0, grouped(horizons, _SPAN)
+        found, groups = [], grouped(horizons, _SPAN)
         for index, group in enumerate(groups):
             (line, flat), previous = self._line(group), np.inf
             while True:
@@ -177,14 +168,5 @@ class Resolvent:
                 if flat * self._point_seconds(group[-1]) > MOST_SECONDS:
                     raise too_long("The distribution is too sharp to invert in time.")
             self.error = max(self.error, error + np.exp(-_DIGITS))
-            # What is within the error of zero is noise, which far levels magnify in moments.
-            noise = 4 * max(-float(values[:, :bins].min()), 0.0)
-            for value in values:
-                value[:bins][value[:bins] <= noise] = 0.0
-                found.append(value.T)
-                by_level = np.add.reduceat(value[:bins], levels).T
-                in_moments = max(in_moments, _variance_error(by_level, noise))
-        if in_moments > 1e-8:
-            subject = "The means and deviations may have a relative error"
-            warn_of_error(subject, in_moments, measures=("mean", "std"))
+            found += self._reading.without_noise([value.T for value in values])
         return found

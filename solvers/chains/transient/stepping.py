@@ -24,7 +24,7 @@ def too_long(what: str) -> TooLarge:
 
 def steady_state(chain: Truncated) -> Array | None:
     try:
-        return stationary(chain.moves)
+        return None if chain.spreads else stationary(chain.moves)
     except SeveralClasses:
         return None
 

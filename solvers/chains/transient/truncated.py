@@ -1,13 +1,14 @@
 """A chain cut at a level that it does not reach within the horizon."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from solvers.chains.chain import Chain
 from solvers.chains.drift import drift_of
+from solvers.chains.transient.tilts import climb, steepest_tilt
 from solvers.context import reserve
 from solvers.errors import InvalidRequest
 from solvers.linalg.graphs import reachable
@@ -28,6 +29,8 @@ ESCAPE = 1e-13
 """The cut lies where the chance of getting there is below this."""
 ROUGH = 1e-2
 """The relative error allowed in a solve that only gives a bound."""
+_WIDE = 16
+"""From this many phases, a cut that is a little too long costs less than finding the shortest."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Truncated:
     """`moves` has no diagonal. `marked` may have one, for marks that change no state.
 
     The `stuck` states lead to no mark. They get marks of that kind, and matter only if reached.
+    If it `spreads`, the steady state lies well beyond the cut, and is not worth looking for.
     """
 
     moves: Matrix
@@ -72,6 +76,7 @@ class Truncated:
     offsets: Array
     discrete: bool
     stuck: Array | None = None
+    spreads: bool = False
 
     @property
     def size(self) -> int:
@@ -147,7 +152,7 @@ def cut(process: Process, levels: int) -> Truncated:
     return Truncated(moves, marked, chain.offsets(levels), chain.discrete, stuck)
 
 
-def _growth(process: Process, chain: Chain) -> float:
+def growth(process: Process, chain: Chain) -> float:
     """Levels gained in the long run for each unit of the horizon, if that is known."""
     marks = process.marks(2).tail if process.marks and chain.tail else None
     try:
@@ -160,17 +165,30 @@ def _growth(process: Process, chain: Chain) -> float:
     return max(float(drift.speeds[0]), 0.0) / pace if pace else 0.0
 
 
+def _by_tilts(process: Process, chain: Chain, lowest: int, horizon: float) -> Truncated | None:
+    """A cut of wide levels that repeat, from their blocks alone."""
+    if process.marks or not chain.tail or not chain.tail.ups or chain.tail.size < _WIDE:
+        return None
+    if not (height := climb(chain, horizon, ESCAPE)) < 1e15:
+        return None
+    tilt = steepest_tilt(chain.tail, 0.0, 1)
+    levels = max(lowest, len(chain.head)) + int(height) + 1
+    return replace(cut(process, levels), spreads=not tilt or tilt.slope * height < 25)
+
+
 def truncate(
     process: Process, starts: Sequence[InitialState], horizon: float
 ) -> tuple[Truncated, float]:
-    """The shortest cut that no start reaches within the horizon, and the bound on that chance."""
+    """A cut that no start reaches within the horizon, and the bound on that chance."""
     lowest = max(start.level for start in starts) + 1
     first = process.chain(min(lowest + 1, process.levels or lowest + 1))
-    room = 64 + 8 * first.max_up + int(min(1.2 * horizon * _growth(process, first), 1e15))
+    if horizon and (chain := _by_tilts(process, first, lowest, horizon)):
+        return chain, ESCAPE
+    room = 64 + 8 * first.max_up + int(min(1.2 * horizon * growth(process, first), 1e15))
     while True:
         levels = min(lowest + room, process.levels or lowest + room)
         chain = cut(process, levels)
-        if not horizon:
+        if not horizon or (levels == process.levels and chain.size >= _WIDE * levels):
             return chain, 0.0
         bounds = chain.escapes(chain.place(starts).sum(axis=0), horizon)
         # Jumps past the cut are dropped, so the levels within one jump of it prove nothing.
