@@ -79,7 +79,8 @@ class FundamentalMatrices(Question):
 
     @cached_property
     def _chain(self) -> Chain:
-        if self.extent().finite:
+        source = self._source
+        if not source.tail if isinstance(source, Chain) else source.extent().finite:
             raise Unsupported(
                 "G, R and U belong to levels that repeat for ever, and this model has none. "
                 "Ask for the `stationary` analysis, or make its room unlimited with no patience.",
@@ -132,15 +133,13 @@ class FundamentalMatrices(Question):
         return Intent(load, self._repeating.pick_for_entries(self._choices).method)
 
     def answer(self) -> MatricesResult:
-        found = self._found(self._wanted())
-        names = [name for name in "GRU" if getattr(found, name) is not None]
-        return found.model_copy(update={name: _spelled(getattr(found, name)) for name in names})
+        return self._found(spelled=True)
 
     def arrays(self) -> MatricesResult:
-        return self._found(self._wanted(spelled=False))
+        return self._found(spelled=False)
 
-    def _found(self, wanted: list[str]) -> MatricesResult:
-        repeating = self._repeating
+    def _found(self, spelled: bool) -> MatricesResult:
+        repeating, wanted = self._repeating, self._wanted(spelled)
         passage, unknown = repeating.solve(repeating.pick_for_entries(self._choices), self._choices)
         if passage.error > 1e-12:
             warn_of_error(
@@ -154,12 +153,13 @@ class FundamentalMatrices(Question):
             matrix = {"G": found.g, "R": found.r, "U": found.u}[name]()
             if name == "U" and self._chain.discrete:
                 matrix = matrix + identity(matrix.shape[0])
-            fields[name] = matrix[:-1, :-1] if self._killed else matrix
+            matrix = matrix[:-1, :-1] if self._killed else matrix
+            fields[name] = _spelled(matrix) if spelled else matrix
         warn_of_unused(self._choices, passage.method)
         diagnostics = views.diagnostics(
             Report(passage.method, passage.iterations, passage.residual)
         )
-        return MatricesResult.model_construct(kind="matrices", diagnostics=diagnostics, **fields)
+        return MatricesResult(kind="matrices", diagnostics=diagnostics).model_copy(update=fields)
 
 
 class WalkRow(Question):

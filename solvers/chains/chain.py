@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count as counter
 from itertools import groupby
 
 import numpy as np
@@ -50,8 +51,7 @@ class Level:
 
     def moves(self) -> list[tuple[int, Matrix]]:
         """Each block, with the change of level that it makes."""
-        downs = [(-k, block) for k, block in enumerate(self.downs, 1)]
-        return [*downs, (0, self.local), *enumerate(self.ups, 1)]
+        return [*zip(counter(-1, -1), self.downs), (0, self.local), *enumerate(self.ups, 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +74,11 @@ class Chain:
 
     @cached_property
     def max_up(self) -> int:
-        return max(len(level.ups) for level in self.distinct)
+        return max([len(level.ups) for level in self.distinct])
 
     @cached_property
     def max_down(self) -> int:
-        return max(len(level.downs) for level in self.distinct)
+        return max([len(level.downs) for level in self.distinct])
 
     def offsets(self, count: int) -> Array:
         """Where each of the first `count` levels starts among the states, and where they end."""

@@ -28,9 +28,9 @@ def _tail_moments(tail: MatrixGeometric | None) -> tuple[float, float, float]:
     """Σ t[j], Σ j·t[j] and Σ j²·t[j] over the tail's terms."""
     if not tail:
         return 0.0, 0.0, 0.0
-    mass = tail.start @ tail.total
-    first = mass @ tail.ratio @ tail.total
-    sums = np.array([mass, first, first @ tail.ratio @ tail.total])
+    mass = tail.start.dot(tail.total)
+    first = mass.dot(tail.ratio).dot(tail.total)
+    sums = np.array([mass, first, first.dot(tail.ratio).dot(tail.total)])
     zeroth, once, pairs = tail.emitted(sums)[:, 0].tolist()
     return max(zeroth, 0.0), max(once, 0.0), max(once + 2.0 * pairs, 0.0)
 

@@ -36,7 +36,7 @@ class Drift:
 
     @property
     def load(self) -> float:
-        return float(self.loads.max())
+        return float(max(self.loads.tolist()))
 
 
 def _levels_moved(blocks: tuple[Matrix, ...], rates: Array) -> Array:

@@ -33,6 +33,9 @@ class MatrixGeometric:
     def emitted(self, states: Array) -> Array:
         return states if self.emit is None else states @ self.emit
 
+    def starting(self, start: Array) -> "MatrixGeometric":
+        return MatrixGeometric(start, self.ratio, self.total, self.emit, self.squares)
+
     def times(self, matrix: Matrix) -> "MatrixGeometric":
         emit = dense(matrix) if self.emit is None else self.emit @ matrix
         return MatrixGeometric(self.start, self.ratio, self.total, emit, self.squares)
@@ -44,10 +47,10 @@ class MatrixGeometric:
         """start · ratio^j · columns in growing batches. The ratio is squared once that pays."""
         state, onward, k, done = self.start, columns.T, 0, 0
         while True:
-            yield (onward @ state).reshape(2**k, -1)
-            state, done = state @ self.power(k), done + 2**k
+            yield onward.dot(state).reshape(2**k, -1)
+            state, done = state.dot(self.power(k)), done + 2**k
             if self._longer_strides_pay(2**k, done):
-                onward, k = np.concatenate([onward, onward @ self.power(k).T]), k + 1
+                onward, k = np.concatenate([onward, onward.dot(self.power(k).T)]), k + 1
 
     def states(self, count: int) -> Array:
         """start · ratio^j for j below `count`."""
@@ -74,7 +77,7 @@ def _power_sum(ratio: Array) -> Array:
     lu, swaps, singular = lapack.dgetrf(np.eye(size) - ratio)
     if singular:
         raise np.linalg.LinAlgError
-    if swaps.sum() == size * (size - 1) // 2:
+    if sum(swaps.tolist()) == size * (size - 1) // 2:
         return np.asarray(lapack.dgetri(lu, swaps, 64 * size)[0])
     first = _power_sum(ratio[:half, :half])
     onward, back = first @ ratio[:half, half:], ratio[half:, :half] @ first
@@ -104,8 +107,9 @@ class Levels:
         return np.asarray(self.head.sum(axis=0) + (self.tail.sum() if self.tail else 0.0))
 
     def scaled(self, factor: float) -> "Levels":
-        tail = self.tail and replace(self.tail, start=self.tail.start * factor)
-        return Levels(self.head * factor, tail)
+        return Levels(
+            self.head * factor, self.tail and self.tail.starting(self.tail.start * factor)
+        )
 
     def normalized(self) -> "Levels":
         return self.scaled(1.0 / (float(self.sum().sum()) or 1.0))
@@ -123,10 +127,12 @@ class Levels:
             return Levels(np.vstack([self.head, np.zeros((missing, self.head.shape[1]))]))
         states = self.tail.states(missing + 1)
         rows = np.maximum(self.tail.emitted(states[:-1]), 0.0)
-        return Levels(np.concatenate([self.head, rows]), replace(self.tail, start=states[-1]))
+        return Levels(np.concatenate([self.head, rows]), self.tail.starting(states[-1]))
 
     def spread(self, blocks: Sequence[Matrix]) -> "Levels":
         """The sequence y[n] = Σ_k self[n − k] · blocks[k]."""
+        if len(blocks) == 1:
+            return self.times(blocks[0])
         longer = self.listed(len(self.head) + len(blocks) - 1)
         head = np.zeros((len(longer.head), blocks[0].shape[1]))
         for k, block in enumerate(blocks):

@@ -1,7 +1,7 @@
 """A chain's stationary distribution, and the record of how it was found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,8 +58,8 @@ class Solution:
         mass = float(self.states.sum() + (self.tail.sum().sum() if self.tail else 0.0))
         if not 0.0 < mass < np.inf:
             raise NotConverged("The stationary vector has no finite positive mass.")
-        tail = self.tail and replace(self.tail, start=self.tail.start / mass)
-        return replace(self, states=self.states / mass, tail=tail)
+        tail = self.tail and self.tail.starting(self.tail.start / mass)
+        return Solution(self.states / mass, self.offsets, tail, self.report)
 
 
 def levels_in(vectors: Sequence[Array]) -> list[int]:

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from solvers.context import fits
 from solvers.linalg.graphs import reachable
-from solvers.linalg.matrices import Array, Listed, Matrix, dense, entries, is_dense
+from solvers.linalg.matrices import Array, Listed, Matrix, dense, entries, is_dense, row_sums
 from solvers.linalg.pencil import BandFactors, Pencil, Singular, Solver
 
 _LAPACK_ORDER = 80
@@ -46,10 +46,10 @@ def fundamental(rates: Array, exits: Array) -> Array:
         matrix = np.negative(rates, order="C")
         pivots = matrix.reshape(-1)[:: size + 1]
         pivots[:] = 0.0
-        pivots[:] = exits - matrix.sum(axis=1)
+        np.subtract(exits, row_sums(matrix), out=pivots)
         # The transpose is dominant by columns, so rows are swapped only when digits are lost.
         lu, swaps, info = lapack.dgetrf(matrix.T, overwrite_a=1)
-        if not info and swaps.sum() == size * (size - 1) // 2:
+        if not info and sum(swaps.tolist()) == size * (size - 1) // 2:
             inverse: Array = lapack.dgetri(lu, swaps, overwrite_lu=1)[0].T
             if _ends(inverse @ exits):
                 return inverse

@@ -112,3 +112,11 @@ def least_rank(block: Matrix) -> int:
     if is_dense(block):
         return int(np.count_nonzero(np.bincount((block != 0).argmax(axis=0)))) - 1
     return 0
+
+
+def may_have_rank_one(block: Matrix) -> bool:
+    """False if the corners of a dense block show at once that it has not."""
+    if not is_dense(block):
+        return True
+    one, other = block.item(0, 0) * block.item(-1, -1), block.item(0, -1) * block.item(-1, 0)
+    return bool(abs(one - other) <= 1e-12 * one + 1e-290)

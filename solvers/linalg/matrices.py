@@ -5,6 +5,7 @@ Small matrices are dense, since one sparse operation costs as much as a dense 10
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -133,8 +134,16 @@ def diagonal(values: Array, offset: int = 0) -> Matrix:
     return from_entries((size, size), index + max(-offset, 0), index + max(offset, 0), values)
 
 
+@lru_cache(maxsize=128)
+def _eye(size: int) -> Array:
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def identity(size: int) -> Matrix:
-    return np.eye(size) if size * size <= SMALL else diagonal(np.ones(size))
+    """A small one is shared, and cannot be written to."""
+    return _eye(size) if size * size <= SMALL else diagonal(np.ones(size))
 
 
 def transpose(matrix: Matrix) -> Matrix:
@@ -178,6 +187,10 @@ def outflow(rates: Matrix) -> Array:
 
 def generator(rates: Matrix, exits: Array | float = 0.0) -> Matrix:
     """The off-diagonal `rates`, with the diagonal that makes the rows sum to −`exits`."""
+    if is_dense(rates):
+        matrix = with_diagonal(rates, 0.0)
+        matrix.reshape(-1)[:: len(matrix) + 1] = -(row_sums(matrix) + exits)
+        return matrix
     return with_diagonal(rates, -outflow(rates) - exits)
 
 
@@ -212,6 +225,8 @@ def kron(left: Matrix, right: Matrix) -> Matrix:
     if left.shape == (1, 1) and is_dense(left) and left[0, 0] and not is_dense(right):
         return left[0, 0] * right
     if shape[0] * shape[1] <= SMALL:
+        if (1, 1) in (left.shape, right.shape):
+            return dense(left) * dense(right)
         return (dense(left)[:, None, :, None] * dense(right)[:, None, :]).reshape(shape)
     return from_entries(shape, *kron_entries(left, right))
 
@@ -220,8 +235,8 @@ def kron_sum(left: Matrix, right: Matrix) -> Matrix:
     outer, inner = left.shape[0], right.shape[0]
     if (outer * inner) ** 2 <= SMALL:
         summed = np.zeros((outer, inner, outer, inner))
-        np.einsum("ikjk->kij", summed)[:] = left
-        np.einsum("ikil->ikl", summed)[:] += right
+        np.einsum("ikil->ikl", summed)[:] = right
+        np.einsum("ikjk->kij", summed)[:] += left
         return summed.reshape(outer * inner, -1)
     if outer == 1 and not left[0, 0]:
         return right

@@ -1,6 +1,7 @@
 """Matrices and vectors from their specs, with the checks that every model shares."""
 
 from collections.abc import Sequence
+from itertools import chain
 from math import fsum
 
 import numpy as np
@@ -18,6 +19,7 @@ from solvers.linalg.matrices import (
     row_sums,
     scaled,
     tidy,
+    total,
     with_diagonal,
 )
 from solvers.models.rounding import accept_rounded
@@ -85,7 +87,7 @@ def nonnegative(values: Matrix, block: Block, scale: Array) -> Matrix:
     if (values if is_dense(values) else values.data).min(initial=0.0) >= 0:
         return values
     rows, cols, data = entries(values)
-    if len(bad := np.flatnonzero(data < -_DUST * scale[rows])):
+    if len(bad := np.flatnonzero(data < -_DUST * abs(scale[rows]))):
         row, col, spec, pointer = rows[bad[0]], cols[bad[0]], block[0], block[1]
         raise refuse(
             pointer if isinstance(spec, SparseMatrix) else f"{pointer}/{row}/{col}",
@@ -136,11 +138,11 @@ def transition_rows(
     """
     _check_declared(blocks)
     values = [matrix(block) for block in blocks]
-    target = np.ones(values[0].shape[0])
+    target = np.ones(values[0].shape[0]) if discrete else -values[0].diagonal()
     if not discrete:
-        target, values[0] = -values[0].diagonal(), with_diagonal(values[0], 0.0)
-    values = [nonnegative(v, block, abs(target)) for v, block in zip(values, blocks, strict=True)]
-    sums = np.asarray(sum(map(row_sums, values)))
+        values[0] = with_diagonal(values[0], 0.0)
+    values = [nonnegative(v, block, target) for v, block in zip(values, blocks, strict=True)]
+    sums = total(map(row_sums, values))
     lacking = target - sums
     wrong = (-lacking if leaks else abs(lacking)) > ROUNDING * np.maximum(target, sums)
     for off in wrong.nonzero()[0].tolist():
@@ -163,11 +165,13 @@ def faultless_rows(
     None unless all have these shapes and no fault; then they must be read one by one.
     """
     for run, shape in zip(runs, shapes, strict=True):
-        if shape[0] * shape[1] > SMALL or any(
-            isinstance(spec, SparseMatrix) or shape_of(spec) != shape for spec in run
-        ):
+        found = {type(spec) is list and (len(spec), len(spec[0])) for spec in run}
+        if shape[0] * shape[1] > SMALL or found != {shape}:
             return None
-    stacks = [np.array(run, dtype=float) for run in runs]
+    stacks = [
+        as_array([[*chain.from_iterable(chain.from_iterable(run))]]).reshape(-1, *shape)
+        for run, shape in zip(runs, shapes, strict=True)
+    ]
     target, index = np.ones(stacks[0].shape[:2]), np.arange(shapes[0][0])
     if not discrete:
         target, stacks[0][:, index, index] = -stacks[0][:, index, index], 0.0

@@ -67,7 +67,7 @@ def _drop_to_boundary(
     """The block from `level` to level 0, whose rows stand in for all drops that long or longer."""
     values = nonnegative(matrix(block), block, scale)
     sums = row_sums(values)
-    for row in np.flatnonzero(abs(sums - owed) > ROUNDING * scale).tolist():
+    for row in (abs(sums - owed) > ROUNDING * scale).nonzero()[0].tolist():
         downs, local, ups = _repeating_blocks(spec)
         typed = typed_row([block, *downs, local, *ups], row)
         if sums[row] and accept_rounded(typed, sums[row] - owed[row], scale[row], block[1]):
@@ -112,7 +112,7 @@ def _with_boundary(spec: Qbd | Mg1 | Gim1) -> Chain:
 
 def _drops(spec: Qbd | Mg1 | Gim1, blocks: list[Block], tail: Level) -> list[Matrix]:
     """The moves to level 0, from each level that can reach it."""
-    owed = np.cumsum([row_sums(down) for down in tail.downs[::-1]], axis=0)[::-1]
+    owed = np.array([row_sums(down) for down in tail.downs[::-1]]).cumsum(axis=0)[::-1]
     longest, drops = len(shortest(tail).downs), []
     if len(blocks) < longest:
         raise refuse(

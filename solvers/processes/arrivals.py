@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from solvers.linalg.equilibrium import cycle, stationary
-from solvers.linalg.lowrank import column_groups
+from solvers.linalg.lowrank import column_groups, may_have_rank_one
 from solvers.linalg.matrices import (
     Array,
     Matrix,
@@ -49,7 +49,7 @@ class Arrivals:
     @cached_property
     def rates_at_least(self) -> Array:
         """Row k has, for each phase, the rate of batches of more than k jobs."""
-        return np.cumsum([row_sums(batch) for batch in self.batches[::-1]], axis=0)[::-1]
+        return np.array([row_sums(batch) for batch in self.batches[::-1]]).cumsum(axis=0)[::-1]
 
     @cached_property
     def phases(self) -> Array:
@@ -78,7 +78,9 @@ class Arrivals:
 
     def gap(self) -> PhaseType | None:
         """The law of the time between arrivals, if they come one by one and independently."""
-        if len(self.batches) > 1 or (columns := column_groups(self.batches[0])).rank > 1:
+        if len(self.batches) > 1 or not may_have_rank_one(self.batches[0]):
+            return None
+        if (columns := column_groups(self.batches[0])).rank > 1:
             return None
         thin = columns.product()
         initial = np.ones(1) if thin.right is None else thin.right[0]

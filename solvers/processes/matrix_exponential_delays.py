@@ -44,7 +44,7 @@ class _Squarings:
             last = self._rungs[-1]
             if not len(self._rungs) % 8:
                 reserve((len(self._rungs) + 12) * last.size, "The delay's law", "Use fewer phases.")
-            self._rungs.append(last @ last + 2.0 * last)
+            self._rungs.append(last.dot(last) + (last + last))
         return self._rungs[k]
 
 
@@ -64,7 +64,7 @@ class MatrixExponential(DelayLaw):
         """The columns of the survival's Taylor series over one step, the highest power first."""
         columns = [self._left]
         for _ in range(1, _TERMS):
-            columns.append(self._ladder.small @ columns[-1])
+            columns.append(self._ladder.small.dot(columns[-1]))
         return np.asarray((np.array(columns) / _FACTORIALS)[::-1].T)
 
     def _series(self, states: Array) -> list[list[float]]:
@@ -78,10 +78,10 @@ class MatrixExponential(DelayLaw):
         It is asked again after each stride: once the fast phases have died out, far longer
         strides are safe.
         """
-        mass = state @ self._left
-        later = mass + state @ self._ladder.rung(top) @ self._left
+        mass = state.dot(self._left)
+        later = mass + state.dot(self._ladder.rung(top)).dot(self._left)
         while 2.0 ** (top + 1) <= steps and top < 1000 and later > lowest:
-            later = mass + state @ self._ladder.rung(top + 1) @ self._left
+            later = mass + state.dot(self._ladder.rung(top + 1)).dot(self._left)
             if later < _RUNG_DECAY * mass:
                 break
             top += 1
@@ -101,7 +101,7 @@ class MatrixExponential(DelayLaw):
 
         def stride(k: int) -> None:
             going = steps >= 2.0**k
-            np.add(states, states @ self._ladder.rung(k), out=states, where=going[:, None])
+            np.add(states, states.dot(self._ladder.rung(k)), out=states, where=going[:, None])
             np.subtract(steps, 2.0**k, out=steps, where=going)
 
         while steps[last] >= 2.0**top and states[last] @ self._left >= 1e-18:
@@ -124,8 +124,8 @@ class MatrixExponential(DelayLaw):
         last, top = int(targets.argmin()), 0
 
         def stride(k: int) -> bool:
-            later = states + states @ self._ladder.rung(k)
-            going = later @ left > targets
+            later = states + states.dot(self._ladder.rung(k))
+            going = later.dot(left) > targets
             np.copyto(states, later, where=going)
             np.add(steps, 2.0**k, out=steps, where=going[:, 0])
             return bool(going[last, 0])

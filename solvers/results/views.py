@@ -32,7 +32,7 @@ def check_result_size(numbers: float, remedy: str = "Set a smaller `levels` to s
 
 def _count_view(found: Summary, listing: Listing) -> Count:
     _require_finite([found.mean, found.std, found.tail_mass])
-    return Count.model_construct(
+    return Count(
         mean=found.mean,
         std=found.std,
         percentiles=dict(zip(listing.keys, found.percentiles, strict=True)),

@@ -16,8 +16,8 @@ from solvers.chains.fundamental.logarithmic_reduction import logarithmic_reducti
 from solvers.chains.fundamental.reblocking import reblocking
 from solvers.context import warn, warn_of_error
 from solvers.errors import MethodNotApplicable, NotConverged, TooLarge, not_applicable
-from solvers.linalg.lowrank import Product, nonzero_columns
-from solvers.linalg.matrices import dense, with_diagonal
+from solvers.linalg.lowrank import Product, may_have_rank_one, nonzero_columns
+from solvers.linalg.matrices import with_diagonal
 from solvers.linalg.pencil import Singular
 
 _STIFF = 1e4
@@ -68,6 +68,8 @@ class Repeating:
     def __init__(self, level: Level) -> None:
         self.level = level
         self.drift: Drift = drift_of(level)
+        self.unknowns = "G" * (len(level.downs) == 1) + "R" * (len(level.ups) == 1)
+        """Which of G and R the chain has."""
 
     @cached_property
     def for_g(self) -> Equation:
@@ -77,18 +79,15 @@ class Repeating:
     def for_r(self) -> Equation:
         return r_equation(self.level, self.drift)
 
-    @property
-    def unknowns(self) -> str:
-        """Which of G and R the chain has."""
-        return "G" * (len(self.level.downs) == 1) + "R" * (len(self.level.ups) == 1)
-
     def equation(self, unknown: str) -> Equation:
         return self.for_g if unknown == "G" else self.for_r
 
-    @property
+    @cached_property
     def has_entrance(self) -> bool:
         """Whether every drop lands alike, so that G is known without iteration."""
-        return "G" in self.unknowns and self.for_g.stochastic and self.for_g.columns.rank == 1
+        if "G" not in self.unknowns or not self.for_g.stochastic:
+            return False
+        return may_have_rank_one(self.level.down) and self.for_g.columns.rank == 1
 
     @property
     def _stiff(self) -> bool:
@@ -113,8 +112,9 @@ class Repeating:
     @property
     def _has_far_phases(self) -> bool:
         """Whether one phase leads to another only weakly or by way of others."""
-        moves = sum(dense(block) for _, block in self.level.moves())
-        return bool((with_diagonal(moves, np.inf).min(axis=1) < _WEAK * self.for_g.rates).any())
+        level = self.level
+        moves = with_diagonal(level.local + level.down + level.ups[0], np.inf)
+        return bool((moves / self.for_g.rates[:, None]).min() < _WEAK)
 
     def pick(self, choices: Choices, unknowns: str | None = None) -> Pick:
         """The method that will run. `unknowns` limits what `auto` may solve for."""
@@ -231,4 +231,4 @@ class Repeating:
         error = max(1e-16 * self.drift.stiffness, 10 * passage.residual)
         if self.drift.stiffness > 1e6:
             warn_of_error(f"The rates are stiff: `{pick.method}` may have a relative error", error)
-        return replace(passage, error=error)
+        return Passage(passage.product, passage.method, passage.iterations, passage.residual, error)

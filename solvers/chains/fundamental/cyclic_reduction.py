@@ -119,10 +119,10 @@ def _quadratic(blocks: Array) -> tuple[Array, int]:
         returning = up @ falling
         first += returning
         # What the next step would change in G, measured on the probes at a cost of O(m²).
-        probes = falling @ probes if step == 1 else probes
-        change = falling @ probes
-        for block in (down, up, up):
-            change = times @ (block @ change)
+        probes = falling.dot(probes) if step == 1 else probes
+        change = falling.dot(probes)
+        for block in (down, times, up, times, up, times):
+            change = block.dot(change)
         if not (size := sqrt(np.vdot(change, change))) > _NEGLIGIBLE:
             return first, step
         staying -= returning

@@ -7,6 +7,7 @@ equation reads  F + local·X + Σ_k ups[k−1]·X·P^k = 0.
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from solvers.chains.drift import CRITICAL, Drift
 from solvers.errors import NotConverged
 from solvers.linalg.graphs import leads_to
 from solvers.linalg.lowrank import Columns, Product, column_groups
-from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense, transpose
+from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense, row_sums, transpose
 from solvers.linalg.pencil import Pencil
 from solvers.linalg.stack import Stack
 from solvers.tolerances import RESIDUAL
@@ -128,26 +129,23 @@ def r_equation(level: Level, drift: Drift) -> Equation:
 def checked(equation: Equation, found: Product, method: str, iterations: int) -> Passage:
     """Accept the minimal nonnegative solution, with its dust removed, or raise `NotConverged`."""
     left, right = found.left, found.right
-    scale = abs(left).max() or 1.0
-    if not np.isfinite(scale) or left.min() < -RESIDUAL * scale:
+    least, scale = float(left.min()), float(left.max()) or 1.0
+    if not (isfinite(scale) and least >= -RESIDUAL * scale):
         raise NotConverged(f"`{method}` reached a solution with negative entries.")
     left = np.maximum(left, 0.0)
-    if equation.stochastic and abs((sums := left.sum(axis=1)) - 1.0).max() < 1e-8:
+    if equation.stochastic and abs((sums := row_sums(left)) - 1.0).max() < 1e-8:
         left /= sums[:, None]
-    product = Product(left, right)
+    product, fixed, conserved = Product(left, right), equation.fixed, equation.conserved
     down = dense(equation.down) if right is None else equation.down @ (right > 0).T.astype(float)
     returns = equation.returns(product)
-    errors = abs(equation.residual(product, down, returns)).sum(axis=1)
+    errors = row_sums(abs(equation.residual(product, down, returns)))
     residual = float(errors.max() / equation.rates.max())
-    fixed, flow = equation.fixed, (equation.conserved @ down).sum(axis=1, keepdims=True)
-    flow = flow + RESIDUAL * (equation.conserved @ equation.rates)[:, None] * scale
-    misses = (
-        (errors / equation.rates).max() / scale if equation.generator else residual / scale,
-        1e-2
-        * abs(left @ product.contract(fixed) - fixed).max(initial=0.0)
-        / fixed.max(initial=1e-300),
-        1e-2 * (abs(equation.imbalance(down, returns)) / flow).max(initial=0.0),
-    )
+    misses = [((errors / equation.rates).max() if equation.generator else residual) / scale]
+    if fixed.size:
+        misses.append(1e-2 * abs(left @ product.contract(fixed) - fixed).max() / fixed.max())
+    if conserved.size:
+        flow = row_sums(conserved @ down) + RESIDUAL * scale * (conserved @ equation.rates)
+        misses.append(1e-2 * (abs(equation.imbalance(down, returns)) / flow[:, None]).max())
     if not max(misses) < RESIDUAL:
         raise NotConverged(
             f"`{method}` stopped after {iterations:,} iterations without reaching the minimal "

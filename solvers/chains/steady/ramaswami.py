@@ -41,7 +41,7 @@ class Ramaswami:
         descents, core = [passage.left], passage.core
         while len(descents) < len(self.ups) - 1:
             descents.append(descents[-1] @ core)
-        self._descents = np.vstack(descents)
+        self._descents = np.concatenate(descents)
 
     def _arriving(self, state: Array) -> Array:
         """The flow into the next level, directly or by way of higher ones."""

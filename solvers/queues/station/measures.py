@@ -1,7 +1,7 @@
 """The measures of a `Station`, read off the solution of its chain."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class ArrivalOutcomes:
     positions: Levels
     lost: float
 
-    @property
+    @cached_property
     def waiting(self) -> float:
         return float(self.positions.sum().sum())
 
@@ -41,7 +41,7 @@ class ArrivalOutcomes:
 def _lower_phases(station: Station, solution: Solution) -> Array:
     """For each level with a free server, the chances of each arrival phase."""
     levels, size = min(station.servers, solution.listed), station.arrivals.size
-    widths = np.diff(solution.offsets[: levels + 1]) // size
+    widths = (solution.offsets[1 : levels + 1] - solution.offsets[:levels]) // size
     starts = (solution.offsets[:levels, None] + widths[:, None] * np.arange(size)).ravel()
     return np.add.reduceat(solution.states[: solution.offsets[levels]], starts).reshape(-1, size)
 
@@ -104,7 +104,7 @@ def _delays(station: Station, solution: Solution, found: ArrivalOutcomes) -> Del
 
 def _at_arrival(station: Station, solution: Solution) -> Levels:
     rates = station.arrivals.rates_at_least[0]
-    seen = _upper(station, solution).weighted(np.repeat(rates, station.pool.size(station.servers)))
+    seen = _upper(station, solution).weighted(rates.repeat(station.pool.size(station.servers)))
     return seen.after(_lower_phases(station, solution) @ rates[:, None]).normalized()
 
 

@@ -53,6 +53,10 @@ class SteadyStation(System):
         return station.servers + room
 
     def extent(self) -> Extent:
+        return self._extent
+
+    @cached_property
+    def _extent(self) -> Extent:
         return cost.extent(self.station, self._first_cut)
 
     def operations(self) -> float:
@@ -78,7 +82,6 @@ class SteadyStation(System):
 
     def _solve_to(self, top: int, choices: Choices, least: int) -> Solution:
         station = self.station
-        cost.extent(station, top)
         if not self._recurs(choices) or station.gap is None:
             return Stationary(station.chain(top), choices).solve(least)
         jobs, (gap, order) = np.arange(top + 1), station.gap
@@ -103,6 +106,7 @@ class SteadyStation(System):
             decayed = np.log(max(at_cut / masses.max(), 1e-300)) / np.log(0.01 * _CUT_MASS)
             room = int((top - station.servers) / min(max(decayed, 0.25), 0.8))
             top = min(station.servers + room, station.capacity or 2**62)
+            cost.extent(station, top)
 
     def solve(self, choices: Choices, least: int) -> QueueAnswer:
         return self.answer(self.solution(choices, least))
