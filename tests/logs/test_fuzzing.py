@@ -7,6 +7,9 @@ from solvers import fit
 from solvers.errors import InvalidRequest
 from solvers.fitting.reading.log import read_log
 from solvers.specs.logs import read_options
+from tests.logs import programs
+from tests.logs.reading import forecast_of
+from tests.logs.test_forecasts import SAVED
 from tests.logs.test_spellings import SPELLINGS
 
 LOGS = [log.encode() if isinstance(log, str) else log for log in SPELLINGS.values()]
@@ -25,9 +28,9 @@ OPTIONS = [
 ]
 
 
-def damaged(seed):
+def damaged(seed, files=LOGS):
     draw = random.Random(seed)
-    log = bytearray(draw.choice(LOGS))
+    log = bytearray(draw.choice(files))
     for _ in range(draw.choice([1, 1, 2, 5, 30])):
         place = draw.randrange(len(log) + 1)
         log[place : place + draw.choice([0, 1, 1, 3, 40])] = draw.choice([b"", *SCRAPS])
@@ -48,3 +51,17 @@ def test_damaged_logs_are_fitted_or_refused():
     for log, options in map(damaged, range(20)):
         with suppress(InvalidRequest):
             assert "NaN" not in fit(log, options).model_dump_json()
+
+
+def test_damaged_logs_of_programs_are_read_or_refused():
+    files = ["\n".join(log.split("\n")[:9]).encode() for log in programs.LOGS.values()]
+    for log, options in (damaged(seed, files) for seed in range(100)):
+        with suppress(InvalidRequest):
+            assert read_log(log, read_options(options)).span > 0
+
+
+def test_damaged_forecasts_are_read_or_refused():
+    files = [saved.encode() for saved in SAVED.values() if isinstance(saved, str)]
+    for forecast, _ in (damaged(seed, files) for seed in range(300)):
+        with suppress(InvalidRequest):
+            assert all(i.length > 0 <= i.calls for i in forecast_of(forecast).intervals)
