@@ -28,9 +28,6 @@ from solvers.specs.analyses import StaffAnalysis
 from solvers.specs.request import Model
 from solvers.specs.results import Diagnostics, ScheduleResult, StaffResult
 
-_ONE_BY_ONE = 12
-"""A simulated day of up to so many intervals tries each of them alone."""
-
 
 def _listed(intervals: list[int]) -> str:
     more = f" and {len(intervals) - 10:,} more" if intervals[10:] else ""
@@ -66,8 +63,8 @@ class Staff(Question):
         steady = count * (1e-4 if self._is_quick() else 0.2)
         if not self._spec.carry_over:
             return Extent(1, top, bool(np.isfinite(self._day.capacities).all()), steady)
-        extent = self._choice().first.extent()
-        return replace(extent, seconds=steady + 10 * extent.seconds)
+        extent = (engine := self._choice().first).extent()
+        return replace(extent, seconds=steady + (8 if engine.exact else 5) * extent.seconds)
 
     def _busiest(self) -> Engine:
         """The engine for the steady state of the busiest interval."""
@@ -99,18 +96,15 @@ class Staff(Question):
     def _carried(self, engine: Engine, steady: Sized) -> dict[str, Any]:
         assert isinstance(engine, DayEngine)
         goals, search, intervals = self._goals, Search(self._goals, engine), range(len(self._day))
-        one_by_one = engine.exact or len(intervals) <= _ONE_BY_ONE
         if steady.unmet:
             search.ample()
         with stage(1, 3):
-            plan = search.best(self._first_guess(steady), one_by_one)
+            plan = search.best(self._first_guess(steady))
         self._require_met(plan, values := [search.values(plan, k) for k in intervals])
-        alone = [search.values(tuple(steady.servers), k) for k in intervals]
         day = self._day.staffed(np.array(plan))
         with stage(2, 3):
-            final = type(engine).offer(day, self._query)
-            assert final
-            schedule = day_view(final.solve(), day, self._query.listing)
+            schedule = day_view(engine.solve_with(plan), day, self._query.listing)
+        alone = [search.values(tuple(steady.servers), k) for k in intervals]
         return {
             "servers": list(plan),
             "measures": values,

@@ -10,6 +10,7 @@ from solvers.context import attempt
 from solvers.engines.classes.exact import ClassWorkloads
 from solvers.engines.classes.simulated import SimulatedClasses
 from solvers.engines.classes.single import OnlyClass
+from solvers.engines.day.diffusion.engine import Diffusion
 from solvers.engines.day.exact import Uniformization
 from solvers.engines.day.simulated import SimulatedDay
 from solvers.engines.engine import Engine, Query
@@ -31,6 +32,13 @@ from solvers.results.classes import place_of
 
 T = TypeVar("T")
 
+
+class DiffusedDay(Diffusion):
+    @staticmethod
+    def steady(queue: QueueModel, query: Query) -> Answer:
+        return Choice(queue, query).answer(lambda answer: answer)
+
+
 ENGINES: list[type[Engine]] = [
     ErlangLoss,
     ClassWorkloads,
@@ -43,6 +51,7 @@ ENGINES: list[type[Engine]] = [
     StandIn,
     Simulation,
     SimulatedClasses,
+    DiffusedDay,
     SimulatedDay,
 ]
 """In order of preference: the exact ones, and then the others from the cheapest."""

@@ -89,6 +89,13 @@ class Day(Model):
             capacity=int(room) if np.isfinite(room) else None,
         )
 
+    def one_replica(self) -> "Day | None":
+        """The day of each replica, if its arrivals are a Markovian process of their own."""
+        one = self.queue.one_replica()
+        # Taking turns hides the other replicas' jobs among the moves that bursts keep.
+        mixed = self.keeps_bursts and self.queue.replicas > 1 and self.queue.routing != "random"
+        return replace(self, queue=one) if one and not mixed else None
+
     def named(self, k: int) -> str:
         return f"interval {k} (from {self.edges[k]:g} to {self.edges[k + 1]:g})"
 

@@ -2,6 +2,9 @@
 
 More servers in one interval can leave more jobs to the next, as fewer have given up or been
 carried off. So no order among plans is assumed: a plan stands only when the whole day confirms it.
+
+A simulated day is searched on a short run, in which every plan meets the same jobs. So plans differ
+there about as they do in a full run, and one full run tells how far off the short one is.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,6 +18,8 @@ from solvers.engines.day.engine import DayEngine, Plan, Trial
 from solvers.errors import Unstable
 
 _ROUGH_ROUNDS = 10
+_ONE_BY_ONE = 12
+"""An approximate day of up to so many intervals tries each of them alone."""
 
 
 def _with(plan: Plan, k: int, servers: int) -> Plan:
@@ -26,7 +31,8 @@ class Search:
         self._goals, self._engine, self._count = goals, engine, len(goals.day)
         self._most: list[int] = goals.most.tolist()
         self._read, self._trial = cache(goals.read), lru_cache(8)(self._tried)
-        self.trials = 0
+        self._offsets = np.zeros((self._count, len(goals.targets)))
+        self._rough, self.trials = not engine.exact, 0
 
     def _tried(self, plan: Plan, rough: bool) -> Trial | None:
         self.trials += 1
@@ -36,21 +42,33 @@ class Search:
         except Unstable:
             return None
 
-    def values(self, plan: Plan, k: int) -> Values:
-        trial = self._trial(plan, False)
-        return self._read(trial(k)) if trial else [None] * len(self._goals.targets)
+    def values(self, plan: Plan, k: int, rough: bool = False) -> Values:
+        if not (trial := self._trial(plan, rough)):
+            return [None] * len(self._goals.targets)
+        offsets = (rough * self._offsets[k]).tolist()
+        found = zip(self._read(trial(k)), offsets, strict=True)
+        return [None if value is None else value + offset for value, offset in found]
+
+    def _calibrate(self, plan: Plan) -> None:
+        full, short = (
+            np.array([self.values(plan, k, rough) for k in range(self._count)], float)
+            for rough in (False, True)
+        )
+        self._offsets += np.nan_to_num(full - short)
 
     def _judge(self, plan: Plan, rough: bool = False) -> Callable[[int], bool]:
         """Whether an interval is short of servers under that plan."""
         trial, goals = self._trial(plan, rough), self._goals
-        return lambda k: not trial or bool(goals.missed(k, self._read(trial(k)), goals.floors))
+        return lambda k: (
+            not trial or bool(goals.missed(k, self.values(plan, k, rough), goals.floors))
+        )
 
     def _short(self, plan: Plan, rough: bool = False) -> list[int]:
         return list(filter(self._judge(plan, rough), range(self._count)))
 
     def _holds(self, plan: Plan, changed: int) -> bool:
         nearest = sorted(range(self._count), key=lambda k: abs(k - changed - 0.1))
-        return not any(map(self._judge(plan), nearest))
+        return not any(map(self._judge(plan, self._rough), nearest))
 
     def ample(self) -> Plan:
         """The most servers everywhere. Raises `Infeasible` if even those are not enough."""
@@ -99,10 +117,10 @@ class Search:
                 break
         return tuple(servers.tolist())
 
-    def _mended(self, plan: Plan) -> Plan:
+    def _mended(self, plan: Plan, rough: bool) -> Plan:
         """Add servers where they are short, and beside an interval that its own do not help."""
         tries = np.zeros(self._count, np.int64)
-        while short := self._short(plan):
+        while short := self._short(plan, rough):
             tries[short] += 1
             added = np.zeros(self._count, np.int64)
             added[short] = 2 ** (tries[short] - 2).clip(0, 30)
@@ -138,16 +156,20 @@ class Search:
             for k in sorted(spare):
                 group += [k] * (not group or k > group[-1] + 1)
             fewer = tuple(servers - (k in group) for k, servers in enumerate(plan))
-            if short := self._short(fewer):
+            if short := self._short(fewer, self._rough):
                 spare -= self._blamed(short, group)
             else:
                 plan, spare = fewer, {k for k in spare if fewer[k]}
             report_progress(1.0 - len(spare) / self._count)
         return plan
 
-    def best(self, plan: Plan, one_by_one: bool) -> Plan:
-        """From a first guess. Intervals try to spare a server `one_by_one`, or in groups."""
+    def best(self, plan: Plan) -> Plan:
+        """From a first guess."""
         with stage(0, 2):
-            plan = self._mended(self._filled(plan) if self._engine.exact else self._roughed(plan))
+            plan = self._roughed(plan) if self._rough else self._filled(plan)
+            if self._rough:
+                self._calibrate(plan)
+            plan = self._mended(plan, self._rough)
         with stage(1, 2):
-            return self._trimmed(plan) if one_by_one else self._thinned(plan)
+            grouped = self._rough and self._count > _ONE_BY_ONE
+            return self._mended(self._thinned(plan) if grouped else self._trimmed(plan), False)

@@ -18,8 +18,14 @@ Trial = Callable[[int], Stretch]
 
 
 class DayEngine(Engine):
+    day: Day
+
+    def solve(self) -> DayAnswer:
+        return self.solve_with(tuple(self.day.servers.tolist()))
+
     @abstractmethod
-    def solve(self) -> DayAnswer: ...
+    def solve_with(self, plan: Plan) -> DayAnswer:
+        """As `solve`, with other servers."""
 
     @abstractmethod
     def trial(self, plan: Plan, wanted: Listing, rough: bool = False) -> Trial:

@@ -78,11 +78,9 @@ class Uniformization(DayEngine):
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
-        if not isinstance(model, Day) or not (one := model.queue.one_replica()):
+        if not isinstance(model, Day) or not (own := model.one_replica()):
             return None
-        # Taking turns hides the other replicas' jobs among the moves that bursts keep.
-        mixed = model.keeps_bursts and model.queue.replicas > 1 and one.routing != "random"
-        if mixed or not isinstance(one.arrivals, Arrivals):
+        if not isinstance((one := own.queue).arrivals, Arrivals):
             return None
         exact = memoryless(one.service) and memoryless(one.patience)
         return cls(model, one.arrivals, query) if exact else None
@@ -134,8 +132,8 @@ class Uniformization(DayEngine):
     def _stretch(self) -> Callable[[Tally], Stretch]:
         return cache(lambda tally: tally.stretch(self.day.queue.replicas))
 
-    def solve(self) -> DayAnswer:
-        day, listing, plan = self.day, self.query.listing, tuple(self.day.servers.tolist())
+    def solve_with(self, plan: Plan) -> DayAnswer:
+        day, listing = self.day.staffed(np.array(plan)), self.query.listing
         course, tallies = self._begin(plan), []
         state, overall = course.opening(plan), _follows(listing.within("/overall"))
         first = state.mean_beyond(plan[-1 if day.start == "periodic" else 0])

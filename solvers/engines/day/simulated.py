@@ -1,15 +1,15 @@
 """The engine for a day of any laws, which simulates it many times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from contextvars import copy_context
+from dataclasses import dataclass, field, replace
 from math import ceil
 from typing import Self
 
 import numpy as np
 
 from solvers.chains.counts import mean_and_std
-from solvers.context import running, stage, warn
+from solvers.context import report_progress, running, warn
 from solvers.engines.day.engine import DayEngine, Plan, Trial, curve
 from solvers.engines.engine import Query
 from solvers.errors import Unsupported
@@ -22,7 +22,8 @@ from solvers.results.measures import Measures, beyond
 from solvers.simulation import days, facility
 
 _NOTHING = Listing(only=[])
-_ROUGH_JOBS, _CURVE_JOBS, _FEWEST_DAYS = 3e6, 3e6, 8
+_ROUGH_JOBS, _CURVE_JOBS, _FEWEST_DAYS = 2e6, 3e6, 8
+_SECONDS = 9.0
 _DELAYS = ("wait", "served_wait", "response")
 
 
@@ -61,6 +62,7 @@ class SimulatedDay(DayEngine):
 
     day: Day
     query: Query
+    _last: dict[Plan, tuple[days.DayOutcome, list[str]]] = field(default_factory=dict)
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
@@ -75,15 +77,10 @@ class SimulatedDay(DayEngine):
                 "/analysis/vary",
             )
         finite = bool(np.isfinite(day.capacities).all())
-        return Extent(1, int(day.servers.max()) + 1, finite, 5.0 + 0.01 * len(day))
-
-    @cached_property
-    def _facility(self) -> facility.Facility:
-        queue = self.day.queue
-        patience = queue.patience and faster(queue.patience, float(self.day.hastes[0]))
-        return facility.facility_of(
-            replace(queue, patience=patience, servers=max(int(self.day.servers.max()), 1))
-        )
+        # Some percentile near zero usually keeps it running until its budget is spent.
+        effort = min(0.05 / (self.query.tolerance or 0.05), 10.0)
+        seconds = _SECONDS * min(effort, effort**2) + 0.02 * len(day)
+        return Extent(1, int(day.servers.max()) + 1, finite, seconds)
 
     def _run(
         self, day: Day, listings: list[Listing], overall: Listing, count: int | None = None
@@ -91,12 +88,27 @@ class SimulatedDay(DayEngine):
         rooms = day.capacities.astype(np.int64) if np.isfinite(day.capacities).all() else None
         plain = facility.Day(day.lengths, day.paces, day.servers, day.speeds, day.start, rooms)
         tolerance, seed = self.query.tolerance or 0.05, self.query.seed
-        return days.simulate_day(self._facility, plain, listings, overall, tolerance, seed, count)
+        patience = day.queue.patience and faster(day.queue.patience, float(day.hastes[0]))
+        queue = replace(day.queue, patience=patience, servers=max(int(day.servers.max()), 1))
+        return days.simulate_day(
+            facility.facility_of(queue), plain, listings, overall, tolerance, seed, count
+        )
 
     def _days(self, jobs: float) -> int:
         return max(ceil(jobs / (float(self.day.offered.sum()) + 250.0)), _FEWEST_DAYS)
 
     def _outcome(self, day: Day) -> days.DayOutcome:
+        """The last is kept, since staffing ends with the plan that it tried last."""
+        if (plan := tuple(day.servers.tolist())) not in self._last:
+            self._last.clear()
+            outer = copy_context()
+            with running(progress=lambda share: outer.run(report_progress, share)) as warnings:
+                self._last[plan] = self._whole(day), warnings
+        for warning in self._last[plan][1]:
+            warn(warning)
+        return self._last[plan][0]
+
+    def _whole(self, day: Day) -> days.DayOutcome:
         listing = self.query.listing
         listings = [_spelled_out(listing.within(f"/intervals/{k}")) for k in range(len(day))]
         return self._run(day, listings, _spelled_out(listing.within("/overall")))
@@ -122,9 +134,9 @@ class SimulatedDay(DayEngine):
             outcome = self._outcome(day)
         return list(self._stretches(day, outcome)).__getitem__
 
-    def _curve(self, outcome: days.DayOutcome) -> Curve:
+    def _curve(self, day: Day, outcome: days.DayOutcome) -> Curve:
         """Between the intervals' ends it takes a shorter run of its own, in finer intervals."""
-        day, counts = self.day, [len(times) for times in self.day.samples]
+        counts = [len(times) for times in day.samples]
         servers = np.repeat(day.servers, counts).tolist()
         means, ends = np.zeros(len(servers)), np.cumsum(counts) - 1
         if len(servers) > len(day) and self.query.listing.wants("/backlog"):
@@ -137,15 +149,14 @@ class SimulatedDay(DayEngine):
         first = {"empty": 0.0, "steady": steady.mean(), "periodic": means[-1]}[day.start]
         return curve(day, first, means)
 
-    def solve(self) -> DayAnswer:
-        day = self.day
+    def solve_with(self, plan: Plan) -> DayAnswer:
+        day = self.day.staffed(np.array(plan))
         if day.keeps_bursts and len(set(day.paces[day.paces > 0].tolist()) | {1.0}) > 1:
             warn(
                 "A simulation speeds an `mmpp` up as a whole, so its bursts shorten as "
                 "`/arrivals/rate` rises. The exact method would keep their length."
             )
-        with stage(0, 1):
-            outcome = self._outcome(day)
+        outcome = self._outcome(day)
         *intervals, overall = self._stretches(day, outcome)
         places = [*(f"/intervals/{k}" for k in range(len(day))), "/overall"]
         margins = {
@@ -154,5 +165,5 @@ class SimulatedDay(DayEngine):
             for pointer, margin in (stretch.measures.margins or {}).items()
             if not (stretch is overall and pointer.startswith("/in_"))
         }
-        backlog = self._curve(outcome)
+        backlog = self._curve(day, outcome)
         return DayAnswer(outcome.report, day.servers, intervals, overall, backlog, margins)

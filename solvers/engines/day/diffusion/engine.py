@@ -1,0 +1,160 @@
+"""The engine for a day whose rates change seldom, measured in service times."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from solvers.chains.solution import Report
+from solvers.context import report_progress, warn
+from solvers.engines.day.diffusion.course import Course, Leg
+from solvers.engines.day.diffusion.margins import count_margins, figures
+from solvers.engines.day.diffusion.regime import Regime
+from solvers.engines.day.diffusion.tails import mixed
+from solvers.engines.day.engine import DayEngine, Plan, Trial, curve
+from solvers.engines.engine import Query
+from solvers.errors import NotConverged
+from solvers.processes.arrivals import Arrivals
+from solvers.queues.day import Day
+from solvers.queues.queue import QueueModel
+from solvers.queues.system import Extent, Model
+from solvers.results.answers import Answer
+from solvers.results.day import Curve, DayAnswer, Stretch
+from solvers.results.listing import Listing
+from solvers.results.measures import Measures, beyond
+from solvers.simulation.estimates import Figure
+
+_FEWEST_JOBS, _MOST_PHASES = 5e4, 500
+_SHORTEST, _SELDOM = 5.0, 60.0
+"""In what is left of a job in service: the shortest interval, and the mean time between changes."""
+_LARGE_DAY, _SMALL_DAY = 5e6, 1e5
+"""In jobs: a simulation can run the first only a few times, and the second some hundreds."""
+
+
+def _changes(day: Day) -> int:
+    return 1 + int(np.diff([day.paces, day.speeds, day.servers]).any(axis=0).sum())
+
+
+def _stretch(legs: Sequence[Leg], copies: int) -> Stretch:
+    lengths = np.array([leg.motion.length for leg in legs])
+    jobs = np.array([leg.jobs for leg in legs])
+    time, last = float(lengths @ [leg.regime.queue.servers for leg in legs]), legs[-1]
+    shares = [(own / jobs.sum(), leg) for own, leg in zip(jobs, legs, strict=True) if own]
+    wait = cache(lambda: mixed([(share, leg.wait) for share, leg in shares]))
+    measures = Measures(
+        utilization=min(float(lengths @ [leg.busy for leg in legs]) / (time or 1.0), 1.0),
+        throughput=0.0,
+        served_share=1.0,
+        wait_probability=sum(share * float(leg.wait.tails[0]) for share, leg in shares),
+        in_system=last.present,
+        in_line=lambda: beyond(last.present(), last.regime.queue.servers),
+        at_arrival=None,
+        wait=wait,
+        served_wait=wait,
+        response=lambda: mixed([(share, leg.response) for share, leg in shares]),
+    )
+    return Stretch(copies * float(jobs.sum()), time > 0, measures)
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion(DayEngine):
+    """`day` is that of one replica, of which there are so many `copies`."""
+
+    name = "diffusion"
+    exact = False
+
+    day: Day
+    copies: int
+    query: Query
+    _known: dict[tuple[float, float, int], Regime] = field(default_factory=dict)
+
+    @staticmethod
+    @abstractmethod
+    def steady(queue: QueueModel, query: Query) -> Answer:
+        """The steady state, by whichever engine suits it."""
+
+    @classmethod
+    def offer(cls, model: Model, query: Query) -> Self | None:
+        if not isinstance(model, Day) or not (one := model.one_replica()):
+            return None
+        queue = one.queue
+        if queue.patience or np.isfinite(one.capacities).any() or one.offered.sum() < _FEWEST_JOBS:
+            return None
+        if not isinstance(queue.arrivals, Arrivals) or queue.arrivals.size > _MOST_PHASES:
+            return None
+        lengths = one.lengths * one.speeds / (queue.service.mean * (1.0 + queue.service.scv) / 2)
+        seldom = lengths.min() >= _SHORTEST and lengths.sum() >= _SELDOM * _changes(one)
+        return cls(one, model.queue.replicas, query) if seldom else None
+
+    def extent(self) -> Extent:
+        day, calm = self.day, self.day.loads < 1.0
+        regimes = len(np.unique(np.array([day.paces, day.speeds, day.servers]).T[calm], axis=0))
+        return Extent(1, int(day.servers.max()) + 1, False, 0.3 * regimes + 0.015 * len(day))
+
+    def _regimes(self, day: Day) -> list[Regime]:
+        keys = list(zip(day.paces.tolist(), day.speeds.tolist(), day.servers.tolist(), strict=True))
+        some = replace(day, paces=np.where(day.paces > 0, day.paces, 1.0))
+        for k, key in enumerate(keys):
+            if key not in self._known:
+                self._known[key] = Regime(some.alone(k), key[0] > 0, self.query, self.steady)
+                self._known[key].margins  # noqa: B018  Solved here, where progress is counted.
+                report_progress(0.8 * (k + 1) / len(day))
+        return [self._known[key] for key in keys]
+
+    def trial(self, plan: Plan, wanted: Listing, rough: bool = False) -> Trial:
+        (day := self.day.staffed(np.array(plan))).require_stable()
+        legs = Course(day, self._regimes(day), 0).legs()
+        return lambda k: _stretch(legs[k : k + 1], self.copies)
+
+    def _curve(self, legs: Sequence[Leg]) -> Curve:
+        means = np.concatenate(list(map(Leg.line, legs, self.day.samples)))
+        first = {"empty": 0.0, "steady": legs[0].regime.line, "periodic": means[-1]}
+        return curve(self.day, first[self.day.start], means)
+
+    def _judge(self, judged: Sequence[Figure]) -> None:
+        """A simulation takes over if it is likely to do better."""
+        tolerance, jobs = self.query.tolerance or 0.05, self.day.offered.sum() * self.copies
+        if not (missed := [figure for figure in judged if figure.error > tolerance]):
+            return
+        worst = max(missed, key=lambda figure: figure.error)
+        others = f", and {len(missed) - 1:,} more measures miss it too" if missed[1:] else ""
+        message = (
+            f"A tolerance of {tolerance:g} is out of the diffusion's reach: `{worst.pointer}` is "
+            f"{worst.value:.3g} ± {worst.margin:.2g}{others}."
+        )
+        if jobs < _SMALL_DAY or (jobs < _LARGE_DAY and 4 * len(missed) > len(judged)):
+            raise NotConverged(message)
+        warn(f"{message} See `diagnostics.margins`.")
+
+    def answer(self) -> tuple[DayAnswer, list[Figure]]:
+        """With the figures that the tolerance bears on."""
+        day, regimes = self.day, self._regimes(self.day)
+        courses = [Course(day, regimes, side).legs() for side in (0, -1, 1)]
+        curves = list(map(self._curve, courses))
+        margins, stretches, judged = count_margins(day, courses, curves), [], []
+        places = {f"/intervals/{k}": slice(k, k + 1) for k in range(len(day))}
+        for place, span in (places | {"/overall": slice(None)}).items():
+            sides = [_stretch(legs[span], self.copies) for legs in courses]
+            stretches.append(sides[0])
+            if sides[0].arrivals and self.query.listing.wants(place):
+                listing = self.query.listing.within(place)
+                service = day.queue.service.mean / float(day.speeds[span].mean())
+                for figure in figures(sides, courses[0][span], listing, service):
+                    margins[place + figure.pointer] = float(figure.margin)
+                    if listing.wants(figure.pointer) and "/cdf/" not in figure.pointer:
+                        judged.append(replace(figure, pointer=place + figure.pointer))
+            report_progress(0.8 + 0.2 * len(stretches) / (len(day) + 1))
+        chances = (f.margin for f in judged if f.pointer.endswith("_probability"))
+        report = Report(
+            self.name, len(day), truncation_error=max(chances, default=0.0), exact=False
+        )
+        *intervals, overall = stretches
+        return DayAnswer(report, day.servers, intervals, overall, curves[0], margins), judged
+
+    def solve_with(self, plan: Plan) -> DayAnswer:
+        answer, judged = replace(self, day=self.day.staffed(np.array(plan))).answer()
+        self._judge(judged)
+        return answer
