@@ -1,5 +1,6 @@
 """The `staff` analysis."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from math import ceil
@@ -105,24 +106,31 @@ class Staff(Question):
         with stage(2, 3):
             schedule = day_view(engine.solve_with(plan), day, self._query.listing)
         alone = [search.values(tuple(steady.servers), k) for k in intervals]
+        doubts = [search.margins(tuple(steady.servers), k) for k in intervals]
         return {
             "servers": list(plan),
             "measures": values,
             "steady_measures": alone,
             "steady_misses": [k for k in intervals if goals.missed(k, alone[k], goals.targets)],
             "schedule": schedule,
-            "diagnostics": self._diagnostics(schedule, values, search.trials),
+            "diagnostics": self._diagnostics(schedule, values, doubts, search.trials),
         }
 
     def _diagnostics(
-        self, schedule: ScheduleResult, values: list[Values], trials: int
+        self,
+        schedule: ScheduleResult,
+        values: list[Values],
+        steady: list[Mapping[str, float]],
+        trials: int,
     ) -> Diagnostics:
+        """`steady` has each interval's margins with the steady servers, where they are known."""
         stated, targets = schedule.diagnostics.margins or {}, self._spec.targets
         margins, doubts = {f"/schedule{p}": margin for p, margin in stated.items()}, set()
         for k, row in enumerate(values if stated else ()):
             for place, (target, value) in enumerate(zip(targets, row, strict=True)):
                 margin = margin_of(stated, f"/intervals/{k}{target.measure}")
                 margins[f"/measures/{k}/{place}"] = margin
+                margins[f"/steady_measures/{k}/{place}"] = steady[k].get(target.measure, margin)
                 if value is not None and any(
                     shortfall(target, value + s * margin) for s in (-1, 1)
                 ):

@@ -7,7 +7,7 @@ A simulated day is searched on a short run, in which every plan meets the same j
 there about as they do in a full run, and one full run tells how far off the short one is.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, lru_cache
 
 import numpy as np
@@ -48,6 +48,10 @@ class Search:
         offsets = (rough * self._offsets[k]).tolist()
         found = zip(self._read(trial(k)), offsets, strict=True)
         return [None if value is None else value + offset for value, offset in found]
+
+    def margins(self, plan: Plan, k: int) -> Mapping[str, float]:
+        trial = self._trial(plan, False)
+        return (trial and trial(k).measures.margins) or {}
 
     def _calibrate(self, plan: Plan) -> None:
         full, short = (

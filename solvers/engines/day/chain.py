@@ -259,5 +259,6 @@ def march(stage: Stage, state: State, ledger: Ledger) -> Passage:
             ):
                 edges.append(stage.length)
                 panels.append(_read(stage, low, np.repeat(states[-1:], ORDER, axis=0)))
-        span *= growth
+        # A panel that fails must shrink by more than the last one may stretch.
+        span *= growth if error <= ERROR else min(growth, 0.75)
     return _passage(edges, panels, state)

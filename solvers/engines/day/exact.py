@@ -12,6 +12,7 @@ from solvers.chains.solution import Report
 from solvers.context import check_size, report_progress, warn
 from solvers.engines.day.chain import REMEDY, Ledger
 from solvers.engines.day.course import Course
+from solvers.engines.day.diffusion.engine import diffuses
 from solvers.engines.day.engine import DayEngine, Plan, Trial, curve
 from solvers.engines.day.tallies import Tally, whole_day
 from solvers.engines.engine import Query
@@ -92,6 +93,8 @@ class Uniformization(DayEngine):
     @property
     def _worth(self) -> float:
         """How many times the usual work an exact answer is worth, if simulating is long too."""
+        if (one := self.day.one_replica()) and diffuses(one):
+            return 1.0
         jobs = float(self.day.offered.sum()) * (0.05 / (self.query.tolerance or 0.05)) ** 2
         return min(max(jobs / 1e5, 1.0), _MOST_ALLOWED / _ALLOWED)
 

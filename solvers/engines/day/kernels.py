@@ -135,14 +135,26 @@ def advance(start: Array, offsets: Array, bands: Array, means: Array) -> tuple[A
     return found, leaks
 
 
+@jit(inline=True)
+def _total(values: Array) -> float:
+    """Four sums side by side do not wait for each other."""
+    a = b = c = d = 0.0
+    for j in range(len(values) // 4):
+        a, b = a + values[4 * j], b + values[4 * j + 1]
+        c, d = c + values[4 * j + 2], d + values[4 * j + 3]
+    for j in range(len(values) // 4 * 4, len(values)):
+        a += values[j]
+    return a + b + c + d
+
+
 @jit
 def drain(rows: Array, chances: Array, weights: Array, floor: float) -> tuple[Array, Array, int]:
     """Follow jobs down the line. A row holds their mass in service, and then at places 0, 1, …
 
     In one step a job at place j moves up with the chance s + j·g and gives up with g, and one in
     service ends with f, for `chances` (s, g, f). Returns, for each of the steps that `weights`
-    (rows, steps) covers, the mass at place 0, in line and in service; the rows mixed by `weights`;
-    and the work done. Mass under `floor` is dropped from either end of the line.
+    (rows, steps) covers, the mass at place 0, in line (1 for any, if g = 0) and in service; the
+    rows mixed by `weights`; and the work done. Mass under `floor` is dropped from the line's ends.
     """
     served, gives_up, finishes = chances[0], chances[1], chances[2]
     steps, places = weights.shape[1], rows.shape[1] - 1
@@ -172,12 +184,12 @@ def drain(rows: Array, chances: Array, weights: Array, floor: float) -> tuple[Ar
                 old[low] = 0.0
             old[high] = 0.0
             here, behind, out = old[low:high], old[low + 1 :], new[low:]
-            staying, moving, mixed, mass = stay[low:], up[low + 1 :], ends[r, low + 1 :], 0.0
+            staying, moving, mixed = stay[low:], up[low + 1 :], ends[r, low + 1 :]
             for j in range(high - low):
-                mass += here[j]
-                mixed[j] += weight * here[j]
                 out[j] = staying[j] * here[j] + moving[j] * behind[j]
-            course[r, 1, n], work = mass, work + high - low
+            for j in range(high - low if weight else 0):
+                mixed[j] += weight * here[j]
+            course[r, 1, n], work = _total(here) if gives_up else 1.0, work + high - low
             old, new = new, old
     return course, ends, work
 

@@ -76,7 +76,10 @@ class Leg:
             1
         ]
         idle = max(regime.queue.servers - regime.erlangs, 0.0)
-        return np.asarray(idle * abs(np.array([(first - last) * lag / length, late - last])))
+        filling = 0.0 if regime.settles else self.calm * regime.queue.servers
+        return np.asarray(
+            idle * abs(np.array([(first - last) * lag / length, late - last])) + filling
+        )
 
     def line(self, times: Array) -> Array:
         means, shares = self.motion.means(times)
@@ -115,15 +118,17 @@ class Course:
         rates = day.servers * day.speeds / day.queue.service.mean
         return Capacity(starts, np.tile(rates, days), np.tile(leaps, days))
 
-    def _onset(self, mass: float, before: Regime | None, regime: Regime) -> Backlog:
+    def _onset(self, mass: float, before: Regime | None, k: int) -> Backlog:
         """An overload first fills the idle servers, as a fluid would."""
+        regime, edges = self._regimes[k], self._day.edges
+        end = next((j for j in range(k, len(edges) - 1) if self._regimes[j] is not regime), -1)
         servers, residual = regime.queue.servers, self._residual
         busy, excess = min(before.erlangs if before else 0.0, servers), regime.erlangs - servers
         filling = residual * excess * log(1.0 + (servers - busy) / excess) if excess > 0 else 0.0
         line, waits = (before.line, before.waits) if before else (0.0, 0.0)
         line_variance = line**2 * (2.0 / waits - 1.0) if waits else 0.0
         doubt = filling * (0.15 + 0.4 * min(abs(log(residual)), 2.0)) + 0.5 * sqrt(line_variance)
-        bounce = self._bounce(regime, float(self._day.edges[-1])) * (1.0 + self._side) / 2
+        bounce = self._bounce(regime, float(edges[end] - edges[k])) * (0.45 + 0.55 * self._side)
         variance = busy * residual**2 + line_variance
         return Backlog.of(mass, line - filling + bounce + self._side * doubt, variance)
 
@@ -134,15 +139,15 @@ class Course:
         line = before.line / full if full > 1e-12 else 0.0
         return Backlog.of(mass * min(surplus * (1 + self._side), 1.0), line, line**2)
 
-    def _changed(self, backlog: Backlog, before: Regime | None, regime: Regime) -> Backlog:
+    def _changed(self, backlog: Backlog, before: Regime | None, k: int) -> Backlog:
         if before and not before.settles:
             return backlog
-        if regime.settles:
+        if (regime := self._regimes[k]).settles:
             handed = self._handed_on(1.0 - backlog.share, before, regime) if before else _NONE
             return (backlog + handed).pruned()
         kept = backlog.positive()
         calm = 1.0 - float(kept.masses.sum())
-        return kept + self._onset(calm, before, regime) if calm > 1e-9 else kept
+        return kept + self._onset(calm, before, k) if calm > 1e-9 else kept
 
     def _early(self, before: Regime | None, regime: Regime, since: float, length: float) -> float:
         """A steady state with more waiting than the one before takes a while to build up."""
@@ -162,7 +167,7 @@ class Course:
         for k, regime in enumerate(self._regimes):
             backlog, length = backlog.moved(-self._capacity.leaps[k]), float(self._day.lengths[k])
             if regime is not last:
-                backlog, before, since = self._changed(backlog, last, regime), last, 0.0
+                backlog, before, since = self._changed(backlog, last, k), last, 0.0
             motion = Motion(backlog, regime.drift, regime.noise, length)
             blur = regime.skew + self._bounce(regime, since + length) + 1.0
             seen = replace(motion, start=backlog.moved(self._side * blur))

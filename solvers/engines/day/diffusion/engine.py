@@ -34,8 +34,16 @@ _LARGE_DAY, _SMALL_DAY = 5e6, 1e5
 """In jobs: a simulation can run the first only a few times, and the second some hundreds."""
 
 
-def _changes(day: Day) -> int:
-    return 1 + int(np.diff([day.paces, day.speeds, day.servers]).any(axis=0).sum())
+def diffuses(day: Day) -> bool:
+    """Whether one replica's day is large and slow enough, and all its jobs stay."""
+    queue = day.queue
+    if queue.patience or np.isfinite(day.capacities).any() or day.offered.sum() < _FEWEST_JOBS:
+        return False
+    if not isinstance(queue.arrivals, Arrivals) or queue.arrivals.size > _MOST_PHASES:
+        return False
+    lengths = day.lengths * day.speeds / (queue.service.mean * (1.0 + queue.service.scv) / 2)
+    changes = 1 + np.diff([day.paces, day.speeds, day.servers]).any(axis=0).sum()
+    return bool(lengths.min() >= _SHORTEST and lengths.sum() >= _SELDOM * changes)
 
 
 def _stretch(legs: Sequence[Leg], copies: int) -> Stretch:
@@ -78,16 +86,9 @@ class Diffusion(DayEngine):
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
-        if not isinstance(model, Day) or not (one := model.one_replica()):
+        if not isinstance(model, Day) or not (one := model.one_replica()) or not diffuses(one):
             return None
-        queue = one.queue
-        if queue.patience or np.isfinite(one.capacities).any() or one.offered.sum() < _FEWEST_JOBS:
-            return None
-        if not isinstance(queue.arrivals, Arrivals) or queue.arrivals.size > _MOST_PHASES:
-            return None
-        lengths = one.lengths * one.speeds / (queue.service.mean * (1.0 + queue.service.scv) / 2)
-        seldom = lengths.min() >= _SHORTEST and lengths.sum() >= _SELDOM * _changes(one)
-        return cls(one, model.queue.replicas, query) if seldom else None
+        return cls(one, model.queue.replicas, query)
 
     def extent(self) -> Extent:
         day, calm = self.day, self.day.loads < 1.0
