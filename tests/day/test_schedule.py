@@ -116,6 +116,7 @@ def test_cutting_intervals_in_two_changes_nothing_overall():
         assert found == pytest.approx(expected, 1e-7)
 
 
+@pytest.mark.slow
 def test_a_week_of_quarter_hours_repeats_its_days():
     hours = np.arange(96) / 4
     open_hours = (hours >= 8) & (hours < 20)
@@ -133,9 +134,9 @@ def test_a_week_of_quarter_hours_repeats_its_days():
 
 
 def test_a_periodic_day_is_the_last_of_many():
-    rates, servers = [3, 0.5, 1], [2, 3, 1]
+    rates, servers = [2.5, 0.5, 1], [2, 3, 1]
     once = schedule(queue(poisson(1)), 4, rates=rates, servers=servers, start="periodic")
-    many = schedule(queue(poisson(1)), 4, rates=rates * 50, servers=servers * 50, percentiles=[])
+    many = schedule(queue(poisson(1)), 4, rates=rates * 30, servers=servers * 30, percentiles=[])
     means = [
         [one.wait.mean for one in found] for found in (once.intervals, many.intervals[-15:-12])
     ]

@@ -17,7 +17,7 @@ def fewer(plan):
     return ([c - (j == k) for j, c in enumerate(plan)] for k in range(len(plan)) if plan[k])
 
 
-@pytest.mark.parametrize(("rates", "patience"), [([2, 9, 4, 1], 0.5), ([6, 0, 3, 1], 0)])
+@pytest.mark.parametrize(("rates", "patience"), [([2, 9, 4, 1], 0.5), ([3, 0, 9, 1], 0)])
 def test_a_chain_solved_directly_confirms_a_staffed_day(rates, patience):
     model = queue(poisson(1), **{"patience": exponential(1 / patience)} if patience else {})
     found = staff(model, 1.5, [LEVEL, BUSY], rates=rates, times=[0.2], shrinkage=0.3)

@@ -74,11 +74,16 @@ class Tally:
         return Stretch(replicas * offered, time > 0, measures.changed(**delays))
 
 
+def _cleaned(values: Array) -> Array:
+    """Without the trace that the kernels keep in empty states."""
+    return np.where(values > 1e-150, values, 0.0)
+
+
 def tally_of(passage: Passage, servers: int, samples: Array, fates: Fates | None) -> Tally:
     busy, _, lost, immediate = passage.tallies.integral()
     totals = [servers * samples[-1], busy, lost, immediate, passage.joining.integral().sum()]
     backlog = np.append(passage.tallies.at(samples[:-1])[:, 1], passage.end.mean_beyond(servers))
-    return Tally(np.array(totals), fates, backlog, (passage.end, servers))
+    return Tally(_cleaned(np.array(totals)), fates, _cleaned(backlog), (passage.end, servers))
 
 
 def whole_day(tallies: Sequence[Tally], delays: bool) -> Tally:
