@@ -7,6 +7,7 @@ The surges are smaller than those that it is given in earnest, which is harder f
 
 import sys
 from collections import defaultdict
+from unittest.mock import patch
 
 import numpy as np
 
@@ -27,7 +28,7 @@ LAWS = [
 ]
 
 
-def random_surge(seed, general=False, jobs=15_000):
+def random_surge(seed, general, jobs):
     random = np.random.default_rng(seed)
     servers, count = int(random.choice([2, 8, 24, 60])), 8
     loads = np.full(count, random.uniform(0.4, 0.85))
@@ -59,10 +60,12 @@ def diffused(request):
     return answer.view(query.listing)
 
 
-def verdicts(seed, general=False, jobs=15_000):
-    request = random_surge(seed, general, jobs)
+def verdicts(seed, general=False):
+    """A simulation of shorter days sees more of them, and so has less noise to hide an error in."""
+    request = random_surge(seed, general, 6000 if general else 10_000)
     method = {"method": "simulation", "tolerance": 0.1} if general else {"method": "uniformization"}
-    truth = solve(request | {"analysis": request["analysis"] | method})
+    with patch("solvers.simulation.stopping._BUDGET", 20e6):
+        truth = solve(request | {"analysis": request["analysis"] | method})
     for pointer, error, margin, noise in compared(diffused(request), truth):
         if "served_wait" not in pointer:
             yield pointer, abs(error) <= np.hypot(margin, noise) + 1e-7, error, margin

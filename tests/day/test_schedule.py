@@ -178,3 +178,9 @@ def test_jobs_that_go_missing_fail_the_check(monkeypatch):
     monkeypatch.setattr(kernels, "drain", lambda rows, *rest: drain(0.999 * rows, *rest))
     with pytest.raises(NotConverged, match="check of the jobs that wait"):
         schedule(CALLS, 5, method="uniformization")
+
+
+def test_a_full_room_without_servers_loses_every_job():
+    found = schedule(queue(poisson(1), capacity=3), 5, servers=[0], start="steady", times=[1])
+    whole = found.overall
+    assert (whole.loss_probability, whole.service_level, whole.wait) == (1, [0], None)

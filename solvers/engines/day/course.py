@@ -109,7 +109,7 @@ class Course:
         passage, read = self._passage(*entry), list[int]()
         shifts = self._shifts(k, plan, read)
         cohort = Cohort(passage, next(shifts), shifts, responses, self.ledger)
-        fates = cohort.fates() if (waits or responses) and cohort.accepted > 1e-200 else None
+        fates = cohort.fates() if (waits or responses) and cohort.accepted > 1e-140 else None
         tally = tally_of(passage, plan[k], self._day.samples[k], fates)
         found.append(({place: plan[place] for place in read}, tally))
         return tally

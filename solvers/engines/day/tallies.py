@@ -62,7 +62,7 @@ class Tally:
             utilization=min(busy / (time or 1.0), 1.0),
             throughput=0.0,
             loss_probability=lost / offered if offered else None,
-            wait_probability=waiting / accepted if accepted > 1e-200 else None,
+            wait_probability=waiting / accepted if accepted > 1e-140 else None,
             served_share=0.0,
             in_system=self._count,
             in_line=lambda: beyond(self._count(), min(self.end[1], self.end[0].high)),
