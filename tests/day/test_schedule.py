@@ -82,6 +82,18 @@ def test_the_exact_engine_and_the_simulator_agree_on_random_days(seeds):
     assert max(errors) < 2.5
 
 
+@pytest.mark.parametrize("routing", ["random", "round_robin"])
+def test_simulated_replicas_agree_with_the_exact_ones(routing):
+    model, fields = (
+        CALLS | {"replicas": 3, "routing": routing},
+        {"rates": [6, 12], "servers": [3, 2]},
+    )
+    rough = schedule(model, 3, method="simulation", tolerance=0.2, percentiles=[], **fields)
+    exact = schedule(model, 3, percentiles=[], **fields)
+    assert rough.overall.arrivals == pytest.approx(exact.overall.arrivals)
+    assert max(abs(e) / (margin + 1e-9) for _, e, margin, _ in compared(rough, exact)) < 1.5
+
+
 def test_closed_hours_hold_their_jobs_until_the_opening():
     found = schedule(queue(poisson(1)), [4, 1], rates=[2, 0], servers=[0, 100], percentiles=[75])
     closed, empty = found.intervals

@@ -82,12 +82,18 @@ class SimulatedDay(DayEngine):
         seconds = _SECONDS * min(effort, effort**2) + 0.02 * len(day)
         return Extent(1, int(day.servers.max()) + 1, finite, seconds)
 
+    @staticmethod
+    def _simulated(day: Day) -> Day:
+        """With random routing one replica is the same model, and the budget buys more days."""
+        return (day.queue.routing == "random" and day.one_replica()) or day
+
     def _run(
         self, day: Day, listings: list[Listing], overall: Listing, count: int | None = None
     ) -> days.DayOutcome:
         rooms = day.capacities.astype(np.int64) if np.isfinite(day.capacities).all() else None
         plain = facility.Day(day.lengths, day.paces, day.servers, day.speeds, day.start, rooms)
         tolerance, seed = self.query.tolerance or 0.05, self.query.seed
+        day = self._simulated(day)
         patience = day.queue.patience and faster(day.queue.patience, float(day.hastes[0]))
         queue = replace(day.queue, patience=patience, servers=max(int(day.servers.max()), 1))
         return days.simulate_day(
@@ -95,7 +101,9 @@ class SimulatedDay(DayEngine):
         )
 
     def _days(self, jobs: float) -> int:
-        return max(ceil(jobs / (float(self.day.offered.sum()) + 250.0)), _FEWEST_DAYS)
+        return max(
+            ceil(jobs / (float(self._simulated(self.day).offered.sum()) + 250.0)), _FEWEST_DAYS
+        )
 
     def _outcome(self, day: Day) -> days.DayOutcome:
         """The last is kept, since staffing ends with the plan that it tried last."""
