@@ -34,7 +34,7 @@ class ScheduleResult(Result, results.ScheduleResult):
         steps |= {"leaves": "/abandon_probability"} if overall.abandon_probability else {}
         steps |= {"lost": "/loss_probability"} if overall.loss_probability else {}
         steps["mean wait"] = "/wait/mean"
-        for key in sorted(overall.wait.percentiles if overall.wait else (), key=float)[-1:]:
+        for key in sorted((overall.wait and overall.wait.percentiles) or {}, key=float)[-1:]:
             steps[f"p{key} wait"] = f"/wait/percentiles/{key}"
         return steps
 
@@ -65,11 +65,11 @@ class ScheduleResult(Result, results.ScheduleResult):
             panel = delays if step.startswith("/wait/") else shares
             panel.lines[name] = _steps(edges, [one.get(step) for one in found])
         servers = _steps(edges, [one.servers for one in self.intervals])
-        jobs = {"backlog": (self.backlog.times, self.backlog.means)}
+        jobs = Panel("time", "jobs", {"backlog": (self.backlog.times, self.backlog.means)})
         return [
             shares,
             delays,
-            Panel("time", "jobs", jobs),
+            jobs,
             Panel("time", "servers", {"servers": servers}),
         ]
 
@@ -104,11 +104,10 @@ class StaffResult(Result, results.StaffResult):
 
     def _panels(self) -> list[Panel]:
         names = ["servers", "scheduled", "steady_servers"][: 3 if self.schedule else 2]
-        lines = {name: (self.starts, getattr(self, name)) for name in names}
         if self.scheduled == self.servers:
-            del lines["scheduled"]
+            names.remove("scheduled")
         plans = {"servers": self.measures, "steady_servers": self.steady_measures}
-        panels = [Panel("start", "servers", lines)]
+        panels = [Panel("start", "servers", {n: (self.starts, getattr(self, n)) for n in names})]
         for place, target in enumerate(self.targets):
             panels.append(panel := Panel("start", target))
             for name, rows in plans.items():
