@@ -169,7 +169,7 @@ class Transient(Question):
         wanted = Wanted(self._listing.levels, states, self._averaged)
         if self._wait is not False and self._spec.count == "time" and not states:
             with suppress(NotConverged, TooLarge), attempt():
-                more = replace(wanted, states=np.inf if self._wait else UNASKED_STATES)
+                more = replace(wanted, states=np.inf if self._wait else UNASKED_STATES / len(starts) ** 2)
                 return exactly(self._process, starts, horizons, more)
         return exactly(self._process, starts, horizons, wanted)
 

@@ -16,9 +16,10 @@ from solvers.results import views
 from solvers.results.listing import Listing
 from solvers.specs.results import Delay
 
-UNASKED_STATES = 4e5
-"""For waits that nobody asked for, the most states to keep, over all starts and points."""
-_UNASKED_WORK = 3e5
+UNASKED_STATES = 1e6
+"""For waits that nobody asked for, the most states to keep over all points. Each start costs
+more than its share, so n of them get this over n²."""
+_UNASKED_WORK = 4e6
 """The most work to spend on them, as `_work` counts it."""
 _REMEDY = "Set `wait` to true to have it all, or to false to do without."
 
