@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,8 @@ def _queue_process(station: Station, count: str) -> Process:
             counted(station, station.servers if station.endless else levels)
             return build(max(levels - 1, 1))
 
-        return within_limits
+        once = cache(partial(within_limits, 2))
+        return (lambda _: once()) if station.endless else within_limits
 
     cycle = station.arrivals.size * station.service.size * len(station.arrivals.batches)
     marks = built(station.marks) if count == "arrivals" else None
@@ -169,7 +171,9 @@ class Transient(Question):
         wanted = Wanted(self._listing.levels, states, self._averaged)
         if self._wait is not False and self._spec.count == "time" and not states:
             with suppress(NotConverged, TooLarge), attempt():
-                more = replace(wanted, states=np.inf if self._wait else UNASKED_STATES / len(starts) ** 2)
+                more = replace(
+                    wanted, states=np.inf if self._wait else UNASKED_STATES / len(starts) ** 2
+                )
                 return exactly(self._process, starts, horizons, more)
         return exactly(self._process, starts, horizons, wanted)
 

@@ -59,7 +59,10 @@ def _stationary(make):
     def case(draw):
         model = make(draw)
         vectors = {"vectors": True} if "time" in model and draw.chance(0.5) else {}
-        return model, {"kind": "stationary"} | _listing(draw, model) | vectors
+        listing = _listing(draw, model)
+        if model["kind"] == "queue" and "levels" in listing:
+            vectors = {"vectors": True}
+        return model, {"kind": "stationary"} | listing | vectors
 
     return case
 
@@ -80,7 +83,12 @@ def _matrices(draw):
         mean = load / parts.stream(arrivals).rate
         service = {"kind": "erlang", "phases": draw.whole(1, 3), "mean": mean}
         return {"kind": "queue", "arrivals": arrivals, "service": service}, {"kind": "matrices"}
-    return models.chain(draw, draw.pick(*_CHAINS), load, size), {"kind": "matrices"}
+    model = models.chain(draw, draw.pick(*_CHAINS), load, size)
+    if size or not draw.chance(0.25):
+        return model, {"kind": "matrices"}
+    local, share = parts.array(model["local"]), draw.pick(1e-3, 0.1, 0.5)
+    local -= share * np.diag(abs(local.diagonal()))
+    return model | {"local": draw.spelled(local)}, {"kind": "matrices", "killed": True}
 
 
 def _marked(draw, blocks):

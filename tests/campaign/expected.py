@@ -1,20 +1,22 @@
 """What each analysis should answer. A reference yields (measure, relative error) for a result."""
 
+from collections import Counter, defaultdict
 from contextlib import suppress
 
 import mpmath
 import numpy as np
 
-from tests.campaign import steady, transient, workload
+from tests.campaign import markov, steady, transient, workload
 from tests.campaign.chain_rules import Blocks
 from tests.campaign.interrupted import Interrupted
 from tests.campaign.long_line import LongLine
 from tests.campaign.markov import OutOfReach
-from tests.campaign.parts import array
+from tests.campaign.parts import array, hollow
 from tests.campaign.queue_rules import SYSTEMS, View
 from tests.campaign.tagged import Tagged, fates
 
 TOLERANCE = 1e-8
+_KILLED_LEVELS = 60
 _FLOOR = 1e-6
 """Probabilities of infinite chains that are below this are compared as if they were this."""
 
@@ -193,6 +195,23 @@ def _queue(name, view, law, times, servers, rules=None):
     return compare
 
 
+def _phases(result, rules, law):
+    """A queue's `vectors`, by the number of jobs and the phases that are in service."""
+    shown = int(min(len(result["vectors"]), law.exact, 40))
+    wanted, found = Counter(), Counter()
+    for (jobs, _, busy), chance in zip(law.states, law.chances, strict=True):
+        wanted[jobs, busy] += chance * (jobs < shown)
+    visited = {phase for phase, _ in rules.crew.service.starts}
+    for _ in rules.crew.service.exits:
+        visited |= {later for phase in visited for later, _ in rules.crew.service.steps[phase]}
+    for jobs, vector in enumerate(result["vectors"][:shown]):
+        phases = result["phases"][min(jobs, len(result["phases"]) - 1)] if vector else []
+        for chance, phase in zip(vector, phases, strict=True):
+            found[jobs, tuple(np.repeat(sorted(visited), phase["serving"]))] += chance
+    pairs = np.array([(found[key], wanted[key]) for key in found | wanted])
+    yield "/vectors", error(*pairs.T, _FLOOR)
+
+
 def _system(rules, times):
     law, checks = steady.steady(rules), []
     for name, view in rules.views().items():
@@ -200,6 +219,7 @@ def _system(rules, times):
             checks.append(_queue(name, view, law, times, getattr(rules, "servers", 1), rules))
         else:
             checks.append(_queue(name, view.views()[""], steady.steady(view), times, 1))
+    checks.append(lambda result: _phases(result, rules, law) if result.get("phases") else ())
     return law.means, lambda result: (pair for check in checks for pair in check(result))
 
 
@@ -252,6 +272,37 @@ def _matrices(rules):
                 yield f"/{name}", error(array(result[name]), wanted[name], floors[name])
 
     return "matrix-geometric", compare
+
+
+def _killed(rules):
+    """By the times before a drop, in a chain cut where hardly any mass is left."""
+    size, first = len(rules.states(rules.regular)), rules.regular + rules.span
+    blocks = defaultdict(lambda: np.zeros((size, size)))
+    for state in rules.states(first):
+        for (level, phase), rate in rules.moves(state):
+            blocks[level - first][state[1], phase] += rate
+    blocks[0] = array(rules.model["local"]) - rules.discrete * np.eye(size)
+    lost = -sum(blocks.values()).sum(axis=1)
+    rates = sum(np.kron(np.eye(_KILLED_LEVELS, k=step), block) for step, block in blocks.items())
+    under = sum(
+        np.kron(np.arange(_KILLED_LEVELS) + step < 0, block.sum(axis=1))
+        for step, block in blocks.items()
+    )
+    over = sum(
+        np.kron(np.arange(_KILLED_LEVELS) + step >= _KILLED_LEVELS, block.sum(axis=1))
+        for step, block in blocks.items()
+    )
+    if (lost < 1e-6 * abs(blocks[0].diagonal())).any():
+        raise OutOfReach
+    times = markov.occupancy(hollow(rates), np.tile(lost, _KILLED_LEVELS) + under + over)[:size]
+    if (times @ over).max() > 1e-14:
+        raise OutOfReach
+    wanted = {"G": times[:, :size] @ blocks[-1], "R": blocks[1] @ times[:, :size]}
+    return "truncated", lambda result: (
+        (f"/{name}", error(array(result[name]), matrix, 1e-3 * matrix.max() or 1.0))
+        for name, matrix in wanted.items()
+        if name in result
+    )
 
 
 def _walk(model):
@@ -328,5 +379,5 @@ def reference(model, analysis):
     if analysis["kind"] == "transient":
         return _course(rules, analysis)
     if analysis["kind"] == "matrices":
-        return _matrices(rules)
+        return _killed(rules) if analysis.get("killed") else _matrices(rules)
     return _system(rules, analysis.get("times", [])) if system else _chain(rules)
