@@ -8,8 +8,16 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from typing import Any
 
-WORKLOADS = {f"w{n}": "solving" if n <= 10 else "serving" for n in range(1, 13)}
-STUDIES = ("censored", "routes", "lumping", "erlangization", "auto", "growth", "fitting")
+WORKLOADS = {f"w{n}": "solving" if n <= 10 else "serving" for n in range(1, 13)} | {
+    "w13": "classes",
+    "w14": "small",
+    "w15": "simulating",
+    "w16": "planning",
+    "w17": "planning",
+}
+STUDIES = dict.fromkeys(
+    ("censored", "routes", "lumping", "erlangization", "auto", "growth", "fitting"), "studies"
+) | {"ordinary": "ordinary"}
 _AGREEMENT = 1e-7
 
 
@@ -26,7 +34,7 @@ def _alone(module: str, name: str) -> Any:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "names", nargs="*", help=f"w1 to w12 (by default all), or {', '.join(STUDIES)}"
+        "names", nargs="*", help=f"w1 to w17 (by default all), or {', '.join(STUDIES)}"
     )
     parser.add_argument("--threads", default="1", help="BLAS threads, for ours and the peers alike")
     arguments = parser.parse_args()
@@ -59,7 +67,7 @@ def main() -> int:
             )
     for name in names:
         if name in STUDIES:
-            _alone("studies", name)
+            _alone(STUDIES[name], name)
     return 0 if agreed else print("An answer disagrees with its peer's.", file=sys.stderr) or 1
 
 

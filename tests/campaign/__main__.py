@@ -46,9 +46,10 @@ def main():
     parser.add_argument("--seeds", type=_seeds, default="5000:8000", help="A:B, or a list A,B,C")
     parser.add_argument("--only", nargs="+", choices=FAMILIES, default=FAMILIES)
     parser.add_argument("--reasons", action="store_true", help="count the refusals by reason")
+    parser.add_argument("--named", type=int, help="at most so many named methods for each model")
     arguments, rows = parser.parse_args(), []
     for seed in (seed for seed in arguments.seeds if family(seed) in arguments.only):
-        for verdict in judge_seed(seed):
+        for verdict in judge_seed(seed, arguments.named):
             rows.append((seed, verdict))
             if verdict.outcome == "fault":
                 facts = verdict.options, verdict.method, verdict.detail, f"{verdict.error:.0e}"

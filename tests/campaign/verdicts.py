@@ -1,5 +1,6 @@
 """Solve each case, and judge the answer or the refusal by its reference."""
 
+import random
 import signal
 import warnings
 from contextlib import contextmanager
@@ -119,5 +120,8 @@ def judge(model, analysis, variants=({},)):
     return [replace(verdict, means=means) for verdict in verdicts]
 
 
-def judge_seed(seed):
-    return judge(*case(seed))
+def judge_seed(seed, named=None):
+    model, analysis, (plain, *others) = case(seed)
+    if named is not None:
+        others = random.Random(seed).sample(others, min(named, len(others)))
+    return judge(model, analysis, [plain, *others])
