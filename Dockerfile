@@ -9,7 +9,8 @@ COPY . .
 # hadolint ignore=DL3013
 RUN pip install --no-deps . \
     && useradd --system --uid 10001 --no-create-home sojourn \
-    && install -d -o sojourn -m 700 /data /var/cache/sojourn
+    && install -d -o sojourn -m 700 /data \
+    && install -d -o sojourn -m 755 /var/cache/sojourn
 
 USER 10001
 WORKDIR /data

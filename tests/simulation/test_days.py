@@ -138,3 +138,11 @@ def test_a_day_stops_once_what_is_wanted_is_within_the_tolerance():
     )
     assert tight.days > loose.days
     assert tight.intervals[1].margins["/wait/mean"] <= 0.02 * tight.intervals[1].wait.mean
+
+
+def test_the_top_of_a_surge_has_a_narrow_margin_after_few_days():
+    """At twice the capacity, a job that comes at time t waits about t − 1."""
+    facility = Facility((poisson_jobs(200.0),))
+    outcome = simulated(facility, day_of([20], [1], [100]), 8, Listing(percentiles=[99]))
+    found, margins = outcome.overall.wait.quantiles([0.01])[0], outcome.overall.margins
+    assert abs(found - 18.8) < margins["/wait/percentiles/99"] < 5
