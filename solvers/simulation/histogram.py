@@ -93,7 +93,7 @@ class Histogram(DelayLaw):
         """Woodruff's: the margin of the share beyond the quantile, read back through the law.
 
         Where that reaches past all that was seen, so may the truth: by itself or by `scale`, or
-        by twice the width of a narrow tail of which many jobs were seen, as at the top of a surge.
+        by a few times the distance from the median if that is less, as at the top of a surge.
         """
         k, value = self._cell_of(tail), self._quantile(tail)
         below, above = self._share_margin(k), self._share_margin(k + 1)
@@ -102,6 +102,7 @@ class Histogram(DelayLaw):
         low, high = self._quantile(tail + below), self._quantile(tail - above)
         if above >= tail or not isfinite(high):
             most = float(self._high[np.isfinite(self._high)][-1])
-            narrow = isfinite(high) and 10.0 * self._unseen < tail and 2.0 * low > most
-            high = 3.0 * most - 2.0 * low if narrow else 2.0 * max(most, scale)
+            reach = (2.0 + 16.0 / len(self._sums)) * (most - self._quantile(0.5))
+            narrow = isfinite(high) and 10.0 * self._unseen < tail and 0.0 < reach < most
+            high = most + reach if narrow else 2.0 * max(most, scale)
         return max(high - value, value - low, self._blur(k))

@@ -140,9 +140,13 @@ def test_a_day_stops_once_what_is_wanted_is_within_the_tolerance():
     assert tight.intervals[1].margins["/wait/mean"] <= 0.02 * tight.intervals[1].wait.mean
 
 
-def test_the_top_of_a_surge_has_a_narrow_margin_after_few_days():
-    """At twice the capacity, a job that comes at time t waits about t − 1."""
-    facility = Facility((poisson_jobs(200.0),))
-    outcome = simulated(facility, day_of([20], [1], [100]), 8, Listing(percentiles=[99]))
-    found, margins = outcome.overall.wait.quantiles([0.01])[0], outcome.overall.margins
-    assert abs(found - 18.8) < margins["/wait/percentiles/99"] < 5
+def test_the_top_of_a_surge_has_a_narrow_margin_that_holds_after_few_days():
+    """After 20 at twice the capacity, waits are nearly normal, with mean 19.5 and variance 0.7."""
+    facility, day = Facility((poisson_jobs(200.0),)), day_of([20, 1], [1, 1], [100, 100])
+    held = 0
+    for seed in range(10):
+        top = simulated(facility, day, 32, Listing(percentiles=[99]), seed).intervals[1]
+        margin = top.margins["/wait/percentiles/99"]
+        assert margin < 10
+        held += abs(top.wait.quantiles([0.01])[0] - (19.5 + 2.33 * 0.7**0.5)) < margin
+    assert held >= 9
