@@ -123,7 +123,7 @@ def _day(random, load, mean):
     servers = _pick(random, 2, 8, 30)
     patience = {"patience": {"kind": "exponential", "mean": 2 * mean}}
     model = {
-        "arrivals": arrivals(random, load * servers / mean),
+        "arrivals": arrivals(random, min(load, 0.8) * servers / mean),
         "service": {"kind": "exponential", "mean": mean},
         "servers": servers,
     } | _pick(random, {}, patience, {"capacity": servers + 5})
