@@ -68,9 +68,10 @@ def _expanded(solve: Callable[[Array], Array], sources: Array, later: Array) -> 
 
 def _product(rows: Array, columns: Array) -> Array:
     """Of a series of row vectors and one of matrices."""
-    terms, m, width = columns.shape
-    sums = [sum(np.convolve(rows[:, i], columns[:, i, j]) for i in range(m)) for j in range(width)]
-    return np.array(sums).T[:terms]
+    terms = len(rows)
+    orders = np.add.outer(np.arange(terms), np.arange(terms)).ravel()
+    pairs = (rows @ columns).reshape(len(orders), -1)
+    return np.array([np.bincount(orders, column)[:terms] for column in pairs.T]).T
 
 
 @dataclass(frozen=True, eq=False)
