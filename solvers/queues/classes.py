@@ -68,12 +68,11 @@ class MulticlassModel(Model):
         if loads[-1] >= _FULL:
             self.refuse_overload(loads, loads[-1], least_stable(loads[-1], self.servers))
 
-    def may_starve(self) -> bool:
-        """Whether a class that never gives up may be crowded out by higher ones that do."""
-        pairs = zip(self.classes, self._loads(every=True), strict=True)
-        return self.discipline != "fcfs" and any(
-            load >= _FULL and not jobs.patience for jobs, load in pairs
-        )
+    def may_starve(self) -> list[int]:
+        """The classes that never give up, and may be crowded out by higher ones that do."""
+        rows = enumerate(zip(self.classes, self._loads(every=True), strict=True))
+        crowded = [kind for kind, (jobs, load) in rows if load >= _FULL and not jobs.patience]
+        return crowded if self.discipline != "fcfs" else []
 
     def refuse_overload(self, loads: list[float], load: float, least: int | None = None) -> None:
         """`loads` has the least load that each class bears with those above it."""

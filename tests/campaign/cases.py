@@ -209,7 +209,7 @@ FAMILIES = {
 }
 _ROUND = [*FAMILIES, *[name for name in FAMILIES if "large" not in name] * 2, *["queue"] * 7]
 FAMILIES |= {**draws.FAMILIES, "several_modes": _several_modes}
-_OUT_OF_TURN = dict(enumerate(draws.ROUND, 90)) | {100: "several_modes"}
+_OUT_OF_TURN = dict(enumerate(draws.ROUND, 40)) | {100: "several_modes"}
 """By a seed's remainder of 101. These families take seeds so, that the others may keep theirs."""
 
 

@@ -1,12 +1,17 @@
 """Any queue with classes, by the simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
+import numpy as np
+
 from solvers.context import running, warn
 from solvers.engines.engine import Engine, Query
+from solvers.linalg.matrices import identity, total, with_diagonal
+from solvers.processes.arrivals import Arrivals
+from solvers.processes.phase_type import exponential
 from solvers.queues.classes import MulticlassModel
 from solvers.queues.system import Extent, Model
 from solvers.results.classes import ClassesAnswer, place_of
@@ -16,6 +21,7 @@ from solvers.simulation.steady import expected_seconds, steady_state
 
 _USUAL_TOLERANCE = 0.05
 _LOAD_TOLERANCE = 0.01
+_STANDING_LINE = 50.0
 
 
 @dataclass(frozen=True)
@@ -49,30 +55,44 @@ class SimulatedClasses(Engine):
         joint = Marked(marked.hidden, marked.brings) if marked else None
         return Facility(classes, model.servers, model.discipline, joint)
 
-    def _require_room(self) -> None:
+    def _saturated(self, kind: int) -> Facility:
+        """The classes above this one, and in its place jobs that are always waiting.
+
+        Those come twice as fast as they can be served and give up in time, so the run is stable.
+        """
+        whole, service = self._facility, self.model.classes[kind].service
+        rate = 2.0 * whole.servers / service.mean
+        patience = exponential(1.0 / (service.mean * (1.0 + _STANDING_LINE / whole.servers)))
+        stream = Arrivals(np.zeros((1, 1)), (np.array([[rate]]),))
+        classes = (*whole.classes[:kind], JobClass(stream, service, patience))
+        if marked := whole.marked:
+            hidden = with_diagonal(total([marked.hidden, *marked.marks[kind:]]), 0.0)
+            marked = Marked(hidden, (*marked.marks[:kind], rate * identity(hidden.shape[0])))
+        return replace(whole, classes=classes, marked=marked)
+
+    def _require_room(self, kind: int) -> None:
         """What higher jobs that may give up leave for a lower class shows only in a run."""
-        count = len(self.model.classes)
+        model, facility = self.model, self._saturated(kind)
         with running():
-            listings = [Listing(only=["/utilization"])] * count
-            found = steady_state(self._facility, listings, _LOAD_TOLERANCE, self.query.seed).classes
-        shares = [
-            queue.utilization if jobs.patience else jobs.work / self.model.servers
-            for queue, jobs in zip(found, self.model.classes, strict=True)
-        ]
-        doubt = sum((queue.margins or {}).get("/utilization", 0.0) for queue in found)
-        last = max(k for k, jobs in enumerate(self.model.classes) if not jobs.patience)
+            listings = [Listing(only=["/utilization"])] * kind + [Listing(only=[])]
+            higher = steady_state(facility, listings, _LOAD_TOLERANCE, self.query.seed).classes[
+                :kind
+            ]
+        shares = [queue.utilization for queue in higher]
+        shares += [jobs.work / model.servers * (not jobs.patience) for jobs in model.classes[kind:]]
+        doubt = sum((queue.margins or {}).get("/utilization", 0.0) for queue in higher)
         loads = list(accumulate(shares))
-        if loads[last] - doubt >= 1.0:
-            self.model.refuse_overload(loads, loads[last])
-        if loads[last] + doubt >= 1.0:
+        if loads[kind] - doubt >= 1.0:
+            model.refuse_overload([0.0] * kind + loads[kind:], loads[-1])
+        if loads[kind] + doubt >= 1.0:
             warn(
                 "With the higher jobs that do not give up, the load is 1 to within its margin, so "
-                f'"{self.model.classes[last].name}" may have no steady state.'
+                f'"{model.classes[kind].name}" may have no steady state.'
             )
 
     def solve(self) -> ClassesAnswer:
-        if self.model.may_starve():
-            self._require_room()
+        for kind in self.model.may_starve():
+            self._require_room(kind)
         names = [jobs.name for jobs in self.model.classes]
         listings = [self.query.listing.within(place_of(name)) for name in names]
         outcome = steady_state(self._facility, listings, self._tolerance, self.query.seed)
