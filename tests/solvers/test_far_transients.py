@@ -5,12 +5,14 @@ import pytest
 from scipy.stats import skellam
 
 from solvers import Limits, solve
-from solvers.analyses.dispatch import expected_seconds
+from solvers.analyses.dispatch import expected_seconds, question
 from solvers.chains.transient import exact, settling, squaring, stepping, truncated
 from solvers.chains.transient.krylov import Krylov
 from solvers.chains.transient.runaway import Runaway
 from solvers.engines import snapshots
 from solvers.specs.request import read_request
+from tests.campaign import models
+from tests.campaign.draw import Draw
 from tests.models import ask, birth_death, bursty, erlang, moments, poisson, queue
 
 SLOTTED = {
@@ -118,3 +120,28 @@ def test_validation_tells_a_long_run_from_a_short_one():
     assert seconds(queue(poisson(2)), at=[1e6]) < 1
     assert seconds(queue(poisson(0.5)), at=[1e12]) < 1
     assert seconds(queue(poisson(2), capacity=10**6), at=[1e6]) > 100
+
+
+def random_overload(seed):
+    """A chain, and a question far enough past its departure, unless stepping there takes long."""
+    draw = Draw(seed)
+    draw.decades, draw.unit = 1, 1.0
+    model = models.chain(draw, draw.pick("qbd", "mg1", "gim1"), 5.0, draw.whole(1, 3))
+    options = {"count": draw.pick("time", "time", "arrivals"), "start": {"level": draw.whole(0, 9)}}
+    options |= {"averages": options["count"] == "time", "levels": 3000}
+    runaway = Runaway.of(
+        question(read_request(ask(model, "transient", at=[1], **options)))._process
+    )
+    if runaway and runaway.departure * max(runaway.level.all_rates.max(), 1.0) < 600:
+        return ask(model, "transient", at=[5 * runaway.departure], **options)
+    return None
+
+
+@pytest.mark.slow
+def test_random_overloads_agree_with_stepping(monkeypatch):
+    monkeypatch.setattr(snapshots, "_FAR", 0.0)
+    ends, right = [], Runaway.advanced
+    monkeypatch.setattr(Runaway, "advanced", lambda *a: ends.append(right(*a)) or ends[-1])
+    for request in filter(None, map(random_overload, range(120))):
+        assert laws(request)[0] == pytest.approx(by_plain_steps(monkeypatch, request)[0], abs=1e-10)
+    assert len(ends) > 20
