@@ -1,6 +1,5 @@
 """Queues against closed forms and simulation, at sizes that no direct solve reaches."""
 
-import heapq
 import math
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from solvers import solve
+from tests.margins.simulator import simulate
 from tests.models import ask, bursty, erlang, exponential, moments, poisson, queue, refusal, renewal
 
 
@@ -124,32 +124,14 @@ def test_the_wait_with_patience_has_the_law_of_erlang_a():
     assert result.throughput == pytest.approx(rate * (1 - result.abandon_probability), rel=1e-10)
 
 
-def simulated_delays(rng, jobs, servers, rate):
-    """Bursty arrivals of SCV 5 and decay 0.5, and service of SCV 4, first come first served."""
-    gap_weights, work_weights = (
-        (1 + np.array([1, -1]) * math.sqrt((s - 1) / (s + 1))) / 2 for s in (5, 4)
-    )
-    redrawn = np.maximum.accumulate(np.arange(jobs) * (rng.random(jobs) > 0.5))
-    phases = rng.choice(2, jobs, p=gap_weights)[redrawn]
-    arrivals = np.cumsum(rng.exponential(1 / (2 * gap_weights[phases] * rate)))
-    works = rng.exponential(1 / (2 * work_weights[rng.choice(2, jobs, p=work_weights)]))
-    free, waits = [0.0] * servers, []
-    for arrival, work in zip(arrivals.tolist(), works.tolist(), strict=True):
-        waits.append(max(free[0] - arrival, 0.0))
-        heapq.heapreplace(free, arrival + waits[-1] + work)
-    return np.array(waits), np.array(waits) + works
-
-
 def test_a_simulation_agrees_on_the_percentiles_of_120_servers():
     """Each exact percentile must leave its share above it, within four standard errors."""
-    result = solve(ask(queue(bursty(102), moments(4), servers=120), percentiles=[80, 90, 99]))
-    for law, sample in zip(
-        (result.wait, result.response),
-        simulated_delays(np.random.default_rng(0), 3_000_000, 120, 102),
-        strict=True,
-    ):
+    model = queue(bursty(102), moments(4), servers=120)
+    result = solve(ask(model, percentiles=[80, 90, 99]))
+    waits, _, services = simulate(model, 12_000_000, 1_000_000, 0)
+    for law, sample in ((result.wait, waits), (result.response, waits + services)):
         for percentile, time in law.percentiles.items():
-            shares = (sample.reshape(30, -1) > time).mean(axis=1)
+            shares = np.array([part.mean() for part in np.array_split(sample > time, 30)])
             tail, error = 1 - float(percentile) / 100, stats.sem(shares)
             assert abs(shares.mean() - tail) < 4 * error < 0.6 * tail
 
