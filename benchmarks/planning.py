@@ -41,7 +41,19 @@ _SURGE = {
     },
 }
 
+_AGENTS = {
+    "model": _queue({"kind": "lognormal", "mean": 1.2 * _HANDLE, "scv": 1.5}),
+    "analysis": {
+        "kind": "size",
+        "path": "/servers",
+        "range": [1, 1000],
+        "targets": [{"measure": "/service_level/0", "at_least": 0.8}],
+        "analysis": {"kind": "stationary", "times": [20]},
+    },
+}
+
 QUESTIONS: dict[str, tuple[dict[str, Any], float]] = {
+    "about 300 agents sized for lognormal calls": (_AGENTS, 1),
     "48 intervals staffed with carry-over": (
         _staffing(_DAY, True, patience={"kind": "exponential", "mean": 180}),
         0.2,
