@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks import models
+from benchmarks.fitting import fitting as fitting
 from benchmarks.models import Spec
 from benchmarks.timing import best_of, header, line, ours
 from solvers import SojournError, fit, solve
-from tests.solvers.fit import synthetic
 
 
 def _stationary(model: Spec, **options: Any) -> Spec:
@@ -229,24 +229,3 @@ def growth() -> None:
             peaks.append(tracemalloc.get_traced_memory()[1] / 2**20)
             tracemalloc.stop()
         line([name, f"{usual:,}", needs, *times, *peaks])
-
-
-def fitting() -> None:
-    """Predicted over replayed mean wait on synthetic logs, where the wait is not negligible.
-
-    The fit is told the server counts in one column, and chooses its own in the other.
-    """
-    header(["Arrivals", "Ratios", "Counts named", "Counts not named"])
-    for arrivals in synthetic.ARRIVALS:
-        named, unnamed = [], []
-        for durations in synthetic.DURATIONS:
-            instants, lengths = synthetic.jobs(arrivals, durations, 8000)
-            log = synthetic.as_csv(instants, lengths)
-            fits = fit(log, {"servers": "4,8"}), fit(log)
-            for check in fits[0].check:
-                if check.replayed_mean_wait > 0.01 * lengths.mean():
-                    for ratios, found in zip((named, unnamed), fits, strict=True):
-                        parts = found.model_dump(include={"arrivals", "service"})
-                        model = {"kind": "queue", "servers": check.servers, **parts}
-                        ratios.append(solve({"model": model}).wait.mean / check.replayed_mean_wait)
-        line([arrivals, len(named), *(f"{min(r):.2f} to {max(r):.2f}" for r in (named, unnamed))])

@@ -111,11 +111,17 @@ class Aims:
     def _floors(self) -> Array:
         """Where waits collapse, those well below the ones in the middle do not steer the fit."""
         main = self._replayed[:, self.emphasis >= 0.7 * self.emphasis.max()]
-        return np.asarray(_FLOORS + 0.03 * np.median(main, axis=1, keepdims=True))
+        return np.asarray(_FLOORS + 0.03 * np.vstack([np.median(main[0]), main[1].max()]))
 
     @cached_property
     def _wanted(self) -> Array:
         return np.asarray(np.log(self._replayed + self._floors))
+
+    @cached_property
+    def _gains(self) -> Array:
+        """The emphasis, with as much more as the floors take from waits well above them."""
+        undone = (self._replayed + self._floors) / np.maximum(self._replayed, 3.0 * self._floors)
+        return np.asarray(self.emphasis * np.maximum(undone, 1.0))
 
     @cached_property
     def _room(self) -> tuple[Array, float, float]:
@@ -150,7 +156,7 @@ class Aims:
 
     def errors(self, figures: Array) -> Array:
         """The weighted logarithms of model over replay, by measure and count."""
-        return np.asarray((figures[..., :2, :] - self._wanted) * self.emphasis)
+        return np.asarray((figures[..., :2, :] - self._wanted) * self._gains)
 
     def residuals(self, figures: Array) -> Array:
         """For a stack of figures. Errors grow faster toward a fifth, to even them out."""
@@ -159,7 +165,7 @@ class Aims:
         if not self.servers:
             return np.asarray(errors)
         leeway = max(floor(0.5 * _STEP * self.servers), 1)
-        for off, firmness in ((0, 0.3), (leeway, 2.0)):
+        for off, firmness in ((0, 0.3), (leeway, 3.0)):
             for side, count in ((-1, self.servers - 1 - off), (1, self.servers + off)):
                 if count >= self.counts[0]:
                     mix = [np.interp(count, self.counts, row) for row in np.eye(len(self.counts))]

@@ -12,21 +12,17 @@ from solvers.analyses.running import guarded
 from solvers.context import Limits, Progress, report_progress, running, warn
 from solvers.errors import InvalidRequest
 from solvers.fitting import dependence
-from solvers.fitting.aims import Aims, aims_for
-from solvers.fitting.bursts import Bursts, Texture
+from solvers.fitting.aims import aims_for
 from solvers.fitting.check import Prediction, checked, residual, warn_about_check
 from solvers.fitting.cycle import daily_profile
 from solvers.fitting.decision import decide, target_of
 from solvers.fitting.doubts import warn_about_log
 from solvers.fitting.durations import empirical
 from solvers.fitting.reading.log import Log, read_log
-from solvers.fitting.sampling import MOST_OFFERED, Sampler
 from solvers.fitting.service import chosen_service, exact_mean_wait
 from solvers.fitting.trace import Target, Trace
-from solvers.fitting.tuning import Search
+from solvers.fitting.tuning import tuned
 from solvers.linalg.matrices import Array
-from solvers.models.laws import duration
-from solvers.processes.durations import Atoms
 from solvers.specs.fit import Check, Decision, FitResult, Observed
 from solvers.specs.laws import Empirical
 from solvers.specs.logs import FitOptions, read_options
@@ -131,15 +127,6 @@ def _fitted(log: Log, observed: Observed, asked: FitOptions) -> _Fitted:
     return _with_durations(jobs, observed, target, asked.server_counts)
 
 
-def _tuned(aims: Aims, durations: Empirical) -> tuple[Prediction, int]:
-    """The model, and how many were compared."""
-    law, jobs = duration(durations, "/durations"), aims.jobs
-    assert isinstance(law, Atoms)
-    search = Search(aims, Sampler(jobs.rate, law))
-    bursts = search.run() if jobs.offered <= MOST_OFFERED else Bursts(Texture())
-    return Prediction(bursts, Sampler(jobs.rate, law, seed=1), aims.lowest), len(search.trials)
-
-
 def _arrivals_alone(log: Log) -> _Fitted:
     warn(
         "No durations were read, so `service` is null and `check` is empty. If the log has them, "
@@ -150,7 +137,7 @@ def _arrivals_alone(log: Log) -> _Fitted:
     lengths = np.random.default_rng(0xA10E).exponential(size=len(instants))
     jobs = Trace(instants, lengths * (_TRIAL_LOAD / log.rate / lengths.mean()))
     aims = aims_for(jobs)
-    model, compared = _tuned(aims, empirical(jobs.durations))
+    model, compared = tuned(aims, empirical(jobs.durations))
     misfit = residual([checked(jobs, model, c)[0] for c in aims.shown], jobs.mean_duration)
     if misfit > logarithm(1.5):
         warn(
@@ -182,7 +169,7 @@ def _with_durations(
     servers, durations = jobs.fewest(target) if target else None, empirical(jobs.durations)
     aims = aims_for(jobs, named, target, servers)
     report_progress(0.3)
-    model, compared = _tuned(aims, durations)
+    model, compared = tuned(aims, durations)
     service = chosen_service(jobs, model, aims.middle)
     report_progress(0.9)
     rows, margins = _check(jobs, model, service, named or aims.shown)

@@ -104,7 +104,7 @@ class Surrogate:
 
     def operations(self, phases: int, servers: Array) -> float:
         """A count of the work for one process."""
-        return float((self._scaled(servers)[0][-1] + 70.0 * len(servers)) * (phases + 3) ** 3)
+        return float((self._scaled(servers)[0][-1] + 70.0 * len(servers)) * (phases + 3) ** 3 / 2)
 
     def tails(self, moves: Array, rates: Array, servers: Array) -> Tails:
         """For each process of a stack, whose mean rate is one, at each count in turn."""

@@ -15,15 +15,22 @@ import numpy as np
 from solvers.context import report_progress
 from solvers.fitting.aims import Aims
 from solvers.fitting.bursts import Bursts, Shape, Texture, batch_sizes
-from solvers.fitting.sampling import MOST_JOBS, Sampler
+from solvers.fitting.check import Prediction
+from solvers.fitting.sampling import MOST_JOBS, MOST_OFFERED, Sampler
 from solvers.fitting.squares import least_squares_from
 from solvers.fitting.surrogate import Surrogate
 from solvers.fitting.waits import Waits
 from solvers.linalg.matrices import Array
+from solvers.processes.durations import Atoms
+from solvers.specs.laws import Empirical
 
-_SHAPES = tuple(map(Shape, ((1, 1), (1, 1, 1), (3, 8), (1, 3, 8), (1, 1, 2, 4), (1, 14))))
+_SHAPES = tuple(
+    map(Shape, ((1, 1), (1, 1, 1), (3, 8), (9, 15), (1, 3, 8), (2, 22), (1, 9, 14), (1, 1, 2, 4)))
+)
 _STAGES = (1, 2, 4, 10, 24)
 _MOST_PHASES = 24
+_MOST_SEARCHED = 16
+"""A shape with more phases only sharpens the best model so far."""
 _PHASE_PRICE = 0.003
 _PLAIN_ENOUGH = log(1.15)
 _CLOSE_ENOUGH = log(1.1)
@@ -35,9 +42,11 @@ _SHORTEST_CYCLE = 2.0
 _CYCLES = 25
 """A simulation should meet each kind of burst at least this often."""
 _BOUNDS = -14.0, 16.0
-_JOB = 25
+_JOB, _CALL = 25, 1e6
 _BUDGET = 5e9
-"""The operations that a simulated job counts as, and those after which nothing new is begun."""
+"""The operations for a simulated job, for a call of the surrogate, and for the whole search."""
+_LONG = 1_000_000
+"""So many jobs take most of the time to read and replay, and leave little for the search."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +71,10 @@ class _Mapping:
     shift: Array | float = 0.0
 
 
-class Search:
+class _Search:
     def __init__(self, aims: Aims, sampler: Sampler) -> None:
         self._aims, self._sampler, self._spent = aims, sampler, 0.0
+        self._budget = _BUDGET * max(1.0 - len(aims.jobs.instants) / _LONG, 0.15)
         self.trials: list[Trial] = []
 
     @property
@@ -92,7 +102,7 @@ class Search:
 
     def _figures(self, surrogate: Surrogate, shape: Shape, points: Array) -> Array:
         counts = self._aims.counts
-        self._spent += len(points) * surrogate.operations(shape.phases, counts)
+        self._spent += _CALL + len(points) * surrogate.operations(shape.phases, counts)
         with np.errstate(all="ignore"):
             try:
                 return self._aims.of_tails(surrogate.tails(*shape.chain(points), counts))
@@ -136,6 +146,8 @@ class Search:
 
     def _opening(self, mapping: _Mapping, texture: Texture, shape: Shape) -> tuple[float, Bursts]:
         """A few steps from each of the likeliest starts, and on from the best."""
+        if shape.phases > _MOST_SEARCHED:
+            return self._refined(mapping, replace(self.best.bursts, shape=shape), 10, 0.01)
         starts = self._starts(shape)
         costs = np.square(self._residuals(mapping, shape, starts)).sum(axis=1)
         groups = np.array_split(np.arange(_SCREENED), [_SCREENED // 4, 5 * _SCREENED // 8])
@@ -169,7 +181,7 @@ class Search:
     def _rounds(self, bursts: Bursts, surrogate: Surrogate) -> Surrogate:
         trial, pull = self._tried(bursts), 0.03
         for _ in range(_ROUNDS):
-            if trial.worst < _CLOSE_ENOUGH or self._spent > 1.2 * _BUDGET:
+            if trial.worst < _CLOSE_ENOUGH or self._spent > 1.3 * self._budget:
                 break
             mapping = self._mapped(trial, surrogate)
             cost, moved = self._refined(mapping, trial.bursts, 8, pull)
@@ -180,14 +192,21 @@ class Search:
             trial, pull = (tried, pull) if tried.cost < trial.cost else (trial, 4 * pull)
         return surrogate
 
+    def _suits(self, texture: Texture, shape: Shape) -> bool:
+        best = self.best.bursts
+        sharpens = best.texture is texture and best.shape.kinds == shape.kinds
+        return shape.phases * texture.stages <= _MOST_PHASES and (
+            sharpens or shape.phases <= _MOST_SEARCHED
+        )
+
     def _modulate(self, texture: Texture) -> None:
         grain = texture.batch * (1.0 + 1.0 / texture.stages) / 2
         mapping = _Mapping(Surrogate(self._aims.jobs.offered, 1.0, grain))
         for shape in _SHAPES:
             best = self.best
-            if best.worst < _PLAIN_ENOUGH or self._spent > _BUDGET:
+            if best.worst < _PLAIN_ENOUGH or self._spent > self._budget:
                 return
-            if shape.phases * texture.stages <= _MOST_PHASES:
+            if self._suits(texture, shape):
                 if best.bursts.shape.kinds and best.bursts.texture is texture:
                     mapping = self._mapped(best, mapping.surrogate)
                 cost, bursts = self._opening(mapping, texture, shape)
@@ -196,13 +215,20 @@ class Search:
 
     def run(self) -> Bursts:
         """The simplest model that is close enough, or else the closest."""
-        textures = [self._plain(None).bursts.texture]
-        sizes = batch_sizes(self._aims.jobs.instants)
+        single, sizes = self._plain(None).bursts.texture, batch_sizes(self._aims.jobs.instants)
         if sizes and self.best.worst >= _PLAIN_ENOUGH:
             batched = self._plain(sizes).bursts.texture
-            textures.insert(0 if batched.batch >= _BATCHED else 1, batched)
-        for texture in textures:
-            self._modulate(texture)
-            if self.best.worst < 2 * _PLAIN_ENOUGH:
-                break
+            if batched.batch >= _BATCHED:
+                self._modulate(batched)
+        if not self.best.bursts.texture.sizes or self.best.worst > 2 * _PLAIN_ENOUGH:
+            self._modulate(single)
         return self.best.bursts
+
+
+def tuned(aims: Aims, durations: Empirical) -> tuple[Prediction, int]:
+    """The model, and how many were compared."""
+    jobs, weights = aims.jobs, np.array(durations.weights)
+    law = Atoms(np.array(durations.values), weights / weights.sum())
+    search = _Search(aims, Sampler(jobs.rate, law))
+    bursts = search.run() if jobs.offered <= MOST_OFFERED else Bursts(Texture())
+    return Prediction(bursts, Sampler(jobs.rate, law, seed=1), aims.lowest), len(search.trials)
