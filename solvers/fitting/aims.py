@@ -20,6 +20,7 @@ _USUAL_WAITS = (4.0, 1.0, 0.3)
 _USUAL_WEIGHTS = (0.3, 0.4, 0.45, 0.6, 1.0, 0.5)
 _MOST_NAMED = 5
 _FAR = 0.12
+_STABLE = 1 + 1e-4
 _FLOORS = np.array([[2e-4], [4e-3]])
 """Mean and p99 waits that are as good as none, in mean durations."""
 _SLACK = 0.06
@@ -34,7 +35,8 @@ def _around(servers: int) -> dict[int, float]:
 
 def _usual_counts(jobs: Trace) -> dict[int, float]:
     """The weights of three to six counts, from a heavy load to a short p99 wait."""
-    stable = floor(jobs.offered + min(0.1 * jobs.offered, 0.3 * sqrt(jobs.offered))) + 1
+    spare = min(0.1 * jobs.offered, 0.3 * sqrt(jobs.offered))
+    stable = floor(max(jobs.offered + spare, jobs.offered * _STABLE)) + 1
     low, middle, high = (
         jobs.enough_for(wait * jobs.mean_duration, stable, within=0.03) for wait in _USUAL_WAITS
     )
@@ -62,7 +64,7 @@ def _weights_of(jobs: Trace, near: dict[int, float]) -> dict[int, float]:
     far = [round(jobs.offered + share * (min(near) - jobs.offered)) for share in (0.25, 0.6)]
     weights = {}
     for count, weight in _merged(dict.fromkeys(far, _FAR), near).items():
-        if count > jobs.offered * (1 + 1e-4):
+        if count > jobs.offered * _STABLE:
             noise = 2.0 / ((1.0 - jobs.offered / count) * sqrt(len(jobs.instants)))
             weights[count] = weight / float(np.hypot(1.0, noise / 0.5))
     return weights
@@ -165,7 +167,7 @@ class Aims:
         if not self.servers:
             return np.asarray(errors)
         leeway = max(floor(0.5 * _STEP * self.servers), 1)
-        for off, firmness in ((0, 0.3), (leeway, 3.0)):
+        for off, firmness in ((0, 0.6 if self.servers >= 40 else 0.3), (leeway, 3.0)):
             for side, count in ((-1, self.servers - 1 - off), (1, self.servers + off)):
                 if count >= self.counts[0]:
                     mix = [np.interp(count, self.counts, row) for row in np.eye(len(self.counts))]
@@ -182,7 +184,7 @@ def aims_for(
 ) -> Aims:
     """Around `servers`, the replay's decision, if it could last; else where they usually lie."""
     own = _named_counts(jobs, named)
-    if servers and servers > jobs.offered * (1 + 1e-4):
+    if servers and servers > jobs.offered * _STABLE:
         near = _around(servers)
         shown = [count for count, weight in sorted(near.items()) if weight == 1.0]
         weights = _merged(near, dict.fromkeys(own, 0.7))

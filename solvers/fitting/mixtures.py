@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.special import gammaln, softmax
+from scipy.special import gammaln
 
 from solvers.linalg.matrices import Array, dense, generator
 from solvers.processes.durations import Atoms
@@ -58,10 +58,11 @@ def fit_hyper_erlang(sample: Sample, orders: Array) -> tuple[Array, Array]:
     for _ in range(300):
         rates = (orders / means)[:, None]
         densities = fixed + np.log(weights)[:, None] + column * np.log(rates) - rates * values
-        parts = softmax(densities, axis=0) * sample.shares + 1e-15
+        parts = np.exp(densities - densities.max(axis=0))
+        parts = parts * (sample.shares / parts.sum(axis=0)) + 1e-15
         weights, before = parts.sum(axis=1), means
         means = parts @ values / weights
-        if np.abs(means / before - 1.0).max() < 1e-4:
+        if np.abs(means / before - 1.0).max() < 3e-4:
             break
     weights = weights / weights.sum()
     return weights, orders * (weights @ means) / means

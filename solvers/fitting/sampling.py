@@ -60,7 +60,7 @@ class Sampler:
     def due(self, bursts: Bursts, servers: int) -> int:
         """How many jobs to draw: one of a few numbers, so that their random parts are kept."""
         jobs = bursts.longest_cycle * bursts.kept(self._settled(bursts, servers))
-        wanted = max(_VISITS * jobs, 1000.0 * self.offered, _FEWEST_JOBS)
+        wanted = max(_VISITS * jobs, 15_000.0 * self.offered, _FEWEST_JOBS)
         return min(1 << ceil(log2(wanted)), MOST_JOBS)
 
     def drawn(self, bursts: Bursts, count: int, servers: int) -> "Drawn":

@@ -15,6 +15,7 @@ from solvers.chains.fundamental.choice import Choices
 from solvers.context import running, warn
 from solvers.errors import SojournError
 from solvers.fitting import mixtures
+from solvers.fitting.bursts import Bursts
 from solvers.fitting.check import Prediction
 from solvers.fitting.sampling import Sampler
 from solvers.fitting.trace import Trace, percentile
@@ -82,28 +83,27 @@ def _law(spec: specs.Distribution, sample: mixtures.Sample, price: float) -> Law
     return Law(spec, law.size, mixtures.distance(law, sample) + price + _PHASE_PRICE * law.size)
 
 
-def _candidates(durations: Array) -> list[Law]:
-    """Laws with the durations' own mean, the closest first."""
-    sample, mean = mixtures.compress(durations), float(durations.mean())
-    found = [_law(spec, sample, 0.0) for spec in _by_moments(sample, mean)]
-    for orders in mixtures.branch_orders(_MOST_MIXED_PHASES):
-        found.append(_law(_mixture(sample, mean, np.array(orders)), sample, _MIXTURE_PRICE))
-    return sorted(found, key=lambda law: law.demerit)
-
-
 def _work(arrivals: int, batch: int, phases: int, servers: int) -> float:
     """The cube of the widest level, times about how many such blocks a solve handles."""
     level = float(min(arrivals * arrangements(servers, phases), 10**9))
     return level**3 * (servers / 4 + 10 * (2 * batch - 1))
 
 
-def _rivals(laws: list[Law], model: Prediction, servers: int) -> list[Law]:
-    """Of those that stay solvable, the closest of each kind and size: four at most."""
+def _rivals(durations: Array, bursts: Bursts, servers: int) -> list[Law]:
+    """Solvable laws with the durations' own mean: the closest of each kind and size, up to four."""
+    batch, servers = len(bursts.texture.sizes or [1]), max(servers, _MANY_SERVERS)
+    most = max(
+        phases
+        for phases in range(1, _MOST_PHASES + 1)
+        if _work(bursts.phases, batch, phases, servers) <= _MOST_WORK.get(phases, _QUICK)
+    )
+    sample, mean = mixtures.compress(durations), float(durations.mean())
+    found = [_law(spec, sample, 0.0) for spec in _by_moments(sample, mean)]
+    for orders in mixtures.branch_orders(min(most, _MOST_MIXED_PHASES)):
+        found.append(_law(_mixture(sample, mean, np.array(orders)), sample, _MIXTURE_PRICE))
     kinds: dict[tuple[str, int], Law] = {}
-    batch, servers = len(model.bursts.texture.sizes or [1]), max(servers, _MANY_SERVERS)
-    for law in laws:
-        work = _work(model.bursts.phases, batch, law.phases, servers)
-        if work <= _MOST_WORK.get(law.phases, _QUICK):
+    for law in sorted(found, key=lambda law: law.demerit):
+        if law.phases <= most:
             kinds.setdefault((law.spec.kind, law.phases), law)
     return list(kinds.values())[:4]
 
@@ -117,7 +117,7 @@ def _mean_wait(model: Prediction, law: Atoms, servers: int) -> float:
 
 def chosen_service(jobs: Trace, model: Prediction, servers: int) -> specs.Distribution:
     """The law with which the model waits on `servers` as it does with the durations themselves."""
-    laws = _rivals(_candidates(jobs.durations), model, servers)
+    laws = _rivals(jobs.durations, model.bursts, servers)
     tried: list[tuple[float, int, float, Atoms]] = []
     wanted = _mean_wait(model, model.sampler.law, servers) if model.knows(servers) else None
     for law in laws:

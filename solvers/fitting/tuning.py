@@ -32,8 +32,8 @@ _MOST_PHASES = 24
 _MOST_SEARCHED = 16
 """A shape with more phases only sharpens the best model so far."""
 _PHASE_PRICE = 0.003
-_PLAIN_ENOUGH = log(1.15)
-_CLOSE_ENOUGH = log(1.1)
+_PLAIN_ENOUGH, _GOOD_ENOUGH, _CLOSE_ENOUGH = 0.22, 0.14, 0.1
+"""The residuals under which no bursts are tried, no other shape, and no further round."""
 _BATCHED = 1.5
 """From this many jobs to an instant, bursts are of batches."""
 _ROUNDS = 4
@@ -80,6 +80,10 @@ class _Search:
     @property
     def best(self) -> Trial:
         return min(self.trials, key=lambda trial: trial.score)
+
+    @property
+    def _done(self) -> bool:
+        return self.best.worst < (_GOOD_ENOUGH if self.best.bursts.shape.kinds else _PLAIN_ENOUGH)
 
     def _simulated(self, bursts: Bursts, jobs: int, counts: list[int]) -> Iterator[Waits]:
         if counts:
@@ -204,7 +208,7 @@ class _Search:
         mapping = _Mapping(Surrogate(self._aims.jobs.offered, 1.0, grain))
         for shape in _SHAPES:
             best = self.best
-            if best.worst < _PLAIN_ENOUGH or self._spent > self._budget:
+            if self._done or self._spent > self._budget:
                 return
             if self._suits(texture, shape):
                 if best.bursts.shape.kinds and best.bursts.texture is texture:
@@ -216,11 +220,11 @@ class _Search:
     def run(self) -> Bursts:
         """The simplest model that is close enough, or else the closest."""
         single, sizes = self._plain(None).bursts.texture, batch_sizes(self._aims.jobs.instants)
-        if sizes and self.best.worst >= _PLAIN_ENOUGH:
+        if sizes and not self._done:
             batched = self._plain(sizes).bursts.texture
             if batched.batch >= _BATCHED:
                 self._modulate(batched)
-        if not self.best.bursts.texture.sizes or self.best.worst > 2 * _PLAIN_ENOUGH:
+        if not self.best.bursts.texture.sizes or self.best.worst > 2 * _GOOD_ENOUGH:
             self._modulate(single)
         return self.best.bursts
 
