@@ -158,7 +158,7 @@ def transition_rows(
 
 
 def faultless_rows(
-    runs: Sequence[Sequence[MatrixSpec]], shapes: Sequence[Shape], discrete: bool
+    runs: Sequence[Sequence[Any]], shapes: Sequence[Shape], discrete: bool
 ) -> list[Array] | None:
     """`transition_rows` for many small dense levels at once: each run is one block of every level.
 
