@@ -48,7 +48,7 @@ def test_from_the_empty_page_to_the_servers_and_on_to_growth(visit, stack):
     assert user.fits(360)
 
     user.button("Open in the editor").click()
-    expect(user.headline).to_have_text(re.compile(r"99% of jobs wait [\d.]+ s or less"))
+    expect(user.headline).to_have_text(re.compile(r"99% of jobs wait [\d.]+\ss or less"))
     assert user.settled().number("Utilization") == pytest.approx(1.96 / counts[0], rel=0.02)
 
 
@@ -64,7 +64,7 @@ def test_what_was_read_can_be_corrected(visit, stack):
     expect(durations).to_have_accessible_description(re.compile("'words'.*'tokens'"))
 
     durations.fill("tokens")
-    user.fill({"Seconds per duration unit": 0.03, "Server counts to replay": "1,2"})
+    user.fill({"Seconds per unit": 0.03, "Servers to replay": "1,2"})
     user.solve(FIND)
     assert user.number("Mean duration") == 0.6
     assert [row[0] for row in user.rows("The replay beside the model")] == ["1", "2"]

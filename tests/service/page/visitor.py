@@ -18,8 +18,10 @@ UNITS = {"%": 0.01, "ms": 0.001, "min": 60}
 SETTLED = """() => document.querySelector("#answer[aria-busy=false]")
     && ![...document.querySelectorAll(".followup")].some((e) => /^Computing/.test(e.textContent))
     && !document.querySelector(".plot:not(:has(.main-svg))")"""
-TILES = """(tiles) => Object.fromEntries(tiles.reverse().map((tile) =>
-    [tile.firstChild.textContent, [...tile.querySelectorAll("dd")].map((dd) => dd.textContent)]))"""
+TILES = """(tiles) => Object.fromEntries(tiles.reverse().map((tile) => {
+    const [name, ...lines] = [...tile.children].map((e) => e.textContent.replace(/\\s/g, " "));
+    return [name, lines];
+}))"""
 CHART = """(plot) => ({
     traces: Object.fromEntries(plot.data.map((trace) => [trace.name, trace])),
     layout: plot.layout,
@@ -36,7 +38,7 @@ DROP = """([name, text]) => {
 
 def figure(text):
     """The number in a text such as `If Poisson: 45.8%` or `40 ms ± 2 ms`, in seconds or shares."""
-    digits, unit = re.findall(r"(\d[\d,.]*(?:e-?\d+)?) ?(%|\w*)", text.split("±")[0])[-1]
+    digits, unit = re.findall(r"(\d[\d,.]*(?:e-?\d+)?)\s?(%|\w*)", text.split("±")[0])[-1]
     return float(Decimal(digits.replace(",", "")) * Decimal(str(UNITS.get(unit, 1))))
 
 
@@ -120,7 +122,7 @@ class Visitor:
         self.settled()
 
     def text(self):
-        return self.page.locator("#answer").inner_text()
+        return self.page.locator("#answer").inner_text().replace("\xa0", " ")
 
     def fits(self, width):
         return self.page.evaluate("document.documentElement.scrollWidth") <= width

@@ -1,6 +1,6 @@
 // Charts, drawn by Plotly in the page's colours. The library loads while the numbers are read.
 
-import { el } from "./dom.js";
+import { el, narrow } from "./dom.js";
 import { percent } from "./format.js";
 
 let library;
@@ -107,4 +107,4 @@ export const line = (name, x, y, style = {}) => ({
 export const steps = (name, x, y, style) => ({ name, x, y, mode: "lines", line: { shape: "hvh", ...style } });
 
 /** The places of named intervals, and their axis. */
-export const intervalAxis = (labels) => [labels.map(plain), { title: "", type: "category", nticks: labels[0].length > 6 ? 4 : 7, tickangle: 0 }];
+export const intervalAxis = (labels) => [labels.map(plain), { title: "", type: "category", nticks: (labels[0].length > 6 ? 4 : 7) - (narrow.matches ? 2 : 0), tickangle: 0 }];

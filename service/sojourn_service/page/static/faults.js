@@ -17,12 +17,13 @@ export function clearFaults() {
 export function addFault(control, detail, prefix) {
   const id = `fault-${document.querySelectorAll(".fault").length}`;
   const field = control.closest(".field");
-  (field.closest("fieldset, .pairs") ?? field).append(
-    el("p", { id, class: "fault", role: "alert" }, prefix, prose(detail)),
-  );
+  const message = el("p", { id, class: "fault", role: "alert" }, prefix, prose(detail));
+  for (let fold = field; (fold = fold.parentElement.closest("details")); ) fold.open = true;
+  const row = [...field.parentElement.children].filter((other) => !other.hidden && other.offsetTop === field.offsetTop);
+  if (field.parentElement.matches("fieldset, .pairs")) (row.at(-1) ?? field).after(message);
+  else field.append(message);
   control.setAttribute("aria-invalid", "true");
   control.setAttribute("aria-describedby", `${control.getAttribute("aria-describedby") ?? ""} ${id}`.trim());
-  for (let fold = field; (fold = fold.parentElement.closest("details")); ) fold.open = true;
 }
 
 /** The control with the longest pointer that contains `pointer`. */

@@ -17,6 +17,8 @@ const panel = byId("editor");
 const picker = byId("examples");
 let examples;
 let opened = false;
+/** The request of a link, until somebody here edits it or asks for its answer. */
+let shared = null;
 
 const forgetLink = () => location.hash !== "#editor" && rename("#editor");
 
@@ -28,6 +30,7 @@ function impliedErrors({ code, least_servers: servers }) {
 }
 
 function solve() {
+  shared = null;
   const [form, task, seconds] = [currentForm(), solving(currentBody()), inSeconds()];
   const request = parsed(task.body);
   const view = (result, signal) => resultView(result, { task, request, signal, style: { seconds } });
@@ -59,6 +62,7 @@ async function openLink(request) {
     }));
   }
   take(request);
+  shared = request;
   const body = currentBody();
   showShared("model", solve);
   if ((await isSolved(solving(body))) && body === currentBody() && !panel.hidden) solve();
@@ -81,6 +85,7 @@ async function open(given) {
   if (panel.hidden) return;
   if (given.own) solveOwn(given.own);
   else if ("linked" in given) openLink(given.linked);
+  else if (shared) openLink(shared);
   else if (opened) solve();
   else openExample(examples[0].name);
 }
@@ -93,6 +98,7 @@ for (const form of [byId("fields"), byId("json")]) {
   });
   form.addEventListener("input", () => {
     opened = true;
+    shared = null;
     picker.value = "";
     forgetLink();
     markStale("The model has changed. Press Solve to update this answer.");

@@ -3,6 +3,8 @@
 import { button, el, prose } from "../dom.js";
 import { actions } from "../export/actions.js";
 import { against, inDoubt, marginOf, misses, PLAIN } from "../figures.js";
+import { number, rounded } from "../format.js";
+import { isShare } from "../labels.js";
 import { go } from "../places.js";
 import { valueAt } from "../pointer.js";
 import { diagnosticsView } from "../views/diagnostics.js";
@@ -50,12 +52,18 @@ export function doubts({ value, tried }, targets, noun) {
   ];
 }
 
+export const ownRow = ({ value, result }, measures) => ({
+  count: value,
+  values: measures.map((measure) => valueAt(result, measure)),
+  margins: measures.map((measure) => marginOf(result.diagnostics, measure)),
+});
+
 /**
  * The `measures` at each of `counts` around the answer of `size`, as `{count, values, margins}`.
  * `values` is undefined where the line would grow without end.
  */
-export async function around({ value, result }, { model, analysis }, counts, measures, solve) {
-  const others = counts.filter((count) => count >= 1 && count !== value);
+export async function around(size, { model, analysis }, counts, measures, solve) {
+  const others = counts.filter((count) => count >= 1 && count !== size.value);
   const sweep = await solve({
     model,
     analysis: { kind: "sweep", vary: [{ path: analysis.path, values: others }], measures, analysis: analysis.analysis },
@@ -66,20 +74,32 @@ export async function around({ value, result }, { model, analysis }, counts, mea
     error: point.error,
     margins: measures.map((_, i) => marginOf(sweep.diagnostics, `/points/${k}/measures/${i}`)),
   }));
-  const own = {
-    count: value,
-    values: measures.map((measure) => valueAt(result, measure)),
-    margins: measures.map((measure) => marginOf(result.diagnostics, measure)),
-  };
-  return [...rows, own].sort((a, b) => a.count - b.count);
+  return [...rows, ownRow(size, measures)].sort((a, b) => a.count - b.count);
 }
 
-/** `columns` are `[heading, measure]`, as `around` was asked; `leading` are `[heading, text of a count]`. */
+/** `columns` are `[heading, measure]`, as `around` was asked; `leading` are `[heading, a number from a count]`. */
 export function countsTable(name, rows, answer, { leading, columns, targets, style }) {
   const cells = ({ values, margins, error }) => values
     ? columns.map(([, measure], i) => judged(targets.find((target) => target.measure === measure) ?? { measure }, values[i], margins[i], style))
     : [el("td", { colspan: columns.length }, error.code === "unstable" ? "Too few: the line grows without end" : prose(error.detail))];
   return table(name, [...leading, ...columns].map(([heading]) => heading),
-    rows.map((row) => [...leading.map(([, text]) => text(row.count)), ...cells(row)]),
+    rows.map((row) => [...leading.map(([, of]) => number(of(row.count))), ...cells(row)]),
     { chosen: rows.findIndex(({ count }) => count === answer) });
+}
+
+/** In a file, a share is a percentage and a time is in seconds. */
+export const headingInFile = (heading, measure) => `${heading} (${isShare(measure) ? "%" : "s"})`;
+export const valueInFile = (measure, value) => (value == null ? null : rounded(isShare(measure) ? 100 * value : value, 5));
+
+/** What `countsTable` shows, for a file, with the margins if there are any. */
+export function countsInFile(rows, { leading, columns }) {
+  const lists = rows.some(({ margins }) => margins.some((margin) => margin > 1e-9)) ? ["values", "margins"] : ["values"];
+  const heading = (list, [name, measure]) => headingInFile(list === "values" ? name : `Margin of ${name.toLowerCase()}`, measure);
+  return [
+    [...leading.map(([name]) => name), ...lists.flatMap((list) => columns.map((column) => heading(list, column)))],
+    ...rows.map((row) => [
+      ...leading.map(([, of]) => of(row.count)),
+      ...lists.flatMap((list) => columns.map(([, measure], i) => valueInFile(measure, row[list]?.[i]))),
+    ]),
+  ];
 }

@@ -8,7 +8,7 @@ import { solving } from "../jobs.js";
 import { amount, time } from "../quantities.js";
 import { charts, headline, note, tiles, titled } from "../views/blocks.js";
 import { followUp } from "../views/followups.js";
-import { around, assumptions, closing, countsTable } from "./answers.js";
+import { around, assumptions, closing, countsInFile, countsTable, ownRow } from "./answers.js";
 import { assumed, centre, goal, LEVEL, MINUTES, OPTIONAL, scheduled, styleOf, TARGET, targetsOf } from "./centre.js";
 
 const DRAWN = 6;
@@ -66,13 +66,15 @@ function view(result, context) {
     ["Average wait", "/served_wait/mean"],
     patience && ["Hang up", "/abandon_probability"],
   ].filter(Boolean);
-  const leading = [["Agents", number], shrinkage && ["On the schedule", (count) => number(scheduled(count, values))]].filter(Boolean);
+  const leading = [["Agents", Number], shrinkage && ["On the schedule", (count) => scheduled(count, values)]].filter(Boolean);
+  const measures = columns.map(([, measure]) => measure);
+  let rows = [ownRow(result, measures)];
   const [figures, textbook] = [charts(), el("div")];
   figures.classList.add("table-first");
 
   async function compare(solve) {
     const counts = Array.from({ length: 2 * DRAWN + 1 }, (_, k) => agents - DRAWN + k);
-    const rows = await around(result, request, counts, columns.map(([, measure]) => measure), solve);
+    rows = await around(result, request, counts, measures, solve);
     const near = rows.filter(({ count }) => Math.abs(count - agents) <= LISTED);
     const title = "With fewer or more agents";
     figures.replaceChildren(titled(title, countsTable(title, near, agents, { leading, columns, targets, style: styleOf(handle) }), textbook), curves(rows, agents, values));
@@ -92,7 +94,7 @@ function view(result, context) {
         patience && ["Hang up", read("/abandon_probability"), values.abandon ? `At most ${percent(values.abandon, 6)}` : "Of all calls"],
       ]),
       followUp("what fewer or more would give", result, signal, compare),
-      closing(result, context)),
+      closing(result, context, { rows: () => countsInFile(rows, { leading, columns }) })),
     figures,
     assumptions(...assumed(values), "Calls have come at this rate for a while. If it changes through the day, plan a day instead."),
   ];

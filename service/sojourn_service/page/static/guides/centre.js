@@ -20,9 +20,9 @@ export const TARGET = {
 };
 export const OPTIONAL = {
   occupancy: { label: "Occupancy at most", read: share({ all: true }), empty: "No limit", hint: "Share of time on calls" },
-  shrinkage: { label: "Shrinkage", read: share({ zero: true }), empty: "None", hint: "Breaks, training and leave" },
+  shrinkage: { label: "Shrinkage", read: share({ zero: true }), empty: "None", hint: "Breaks and leave" },
   patience: {
-    label: "Callers hang up after", read: MINUTES, empty: "They never do", hint: "On average, such as 2 min", pointers: ["/model/patience"],
+    label: "Callers hang up after", read: MINUTES, empty: "They never do", hint: "On average", pointers: ["/model/patience"],
   },
   abandon: { label: "Hang-ups at most", read: share({ small: true }), empty: "No limit", hint: "Such as 5%" },
 };

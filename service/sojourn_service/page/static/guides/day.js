@@ -93,7 +93,7 @@ export const day = {
       fields: {
         forecast: { label: "Paste it", type: "lines", empty: "Time\tCalls\n09:00\t120\n09:30\t164", wide: true },
         file: { label: "Or choose a CSV or Excel file", type: "file", wide: true },
-        handle: { label: "Average handle time", read: MINUTES, empty: "From the forecast" },
+        handle: { label: "Average handle time", read: MINUTES, empty: "As forecast" },
         start: { label: "Open day and night", options: [["empty", "No"], ["periodic", "Yes"]] },
         agents: { label: "Changed agents", type: "hidden", empty: "" },
       },

@@ -28,12 +28,16 @@ export function guided(guide) {
   byId("output").before(panel);
   const chooser = form.control("file");
   let turn = 0;
+  /** Whether the fields came from a link, and nobody here has yet asked for their answer. */
+  let shared = false;
 
   function failed(problem) {
     if (!(problem instanceof Problem)) throw problem;
     const plain = (text) => withLabels(form.inWords(text));
     // A fault in a file points to the whole of it, and names the option that would mend it.
-    const errors = problem.errors.map(({ pointer, detail }) => ({ pointer: pointer || form.pointerIn(detail), detail: plain(detail) }));
+    const errors = problem.errors.map(({ pointer, detail }) => ({
+      pointer: pointer || form.pointerIn(detail), detail: plain(detail.replace(/^`\w+`(: This)? (?=is|should)/, "This ")),
+    }));
     showProblem({ ...problem, title: guide.failures?.[problem.code] ?? problem.title, detail: plain(problem.detail), errors }, form.element);
   }
 
@@ -55,6 +59,7 @@ export function guided(guide) {
 
   async function answer(linked = false) {
     const mine = ++turn;
+    shared = linked;
     const overtaken = () => mine !== turn || panel.hidden;
     markBusy();
     let asked;
@@ -100,7 +105,7 @@ export function guided(guide) {
     if (guide.lacks?.(form)) {
       return show(headline(...guide.invitation, el("div", { class: "buttons" }, button(guide.sample.label, trySample, "primary"))));
     }
-    answer(Boolean(linked)).then(() => (linked || own) && !panel.hidden && reveal());
+    answer(Boolean(linked) || (shared && !own)).then(() => (linked || own) && !panel.hidden && reveal());
   }
 
   form.element.addEventListener("submit", (event) => {

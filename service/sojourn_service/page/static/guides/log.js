@@ -17,18 +17,18 @@ const READING = {
   duration_column: column("Column of durations", "A sum such as talk+hold, or “none”"),
   time_unit: { label: "Unit of times", options: UNITS },
   duration_unit: { label: "Unit of durations", options: UNITS },
-  start_column: column("Column where work starts"),
-  end_column: column("Column where work ends"),
+  start_column: column("Column of starts", "If later than arrivals"),
+  end_column: column("Column of ends", "In place of durations"),
   stamped: choice("A row's time is", { arrival: "The arrival", completion: "The end" }),
   times: choice("Times are", { instants: "Instants", gaps: "Gaps" }),
-  duration_scale: { label: "Seconds per duration unit", empty: "Not scaled", hint: "Such as 0.03 for tokens" },
+  duration_scale: { label: "Seconds per unit", empty: "Not scaled", hint: "For durations in tokens" },
   equal_times: choice("Equal times are", { rounded: "Rounded", batches: "Batches" }),
   ...FORMATS,
   since: { label: "From", empty: "The start", hint: "Such as 2024-03-01 09:00" },
   until: { label: "Until", empty: "The end" },
   hours: { label: "Hours of each day", empty: "All", hint: "Such as 9-12" },
   skip_bad_rows: { label: "Unreadable rows", options: [["", "Stop at them"], ["true", "Leave them out"]] },
-  servers: { label: "Server counts to replay", empty: "Automatic", hint: "Such as 4,8" },
+  servers: { label: "Servers to replay", empty: "Automatic", hint: "Such as 4,8" },
 };
 
 function ask(values) {
@@ -96,9 +96,10 @@ function view(result, context) {
   offerColumns(form, result.columns);
   const [title, lead, ...rest] = (result.decision ? decided : undecided)(result, context);
   const toEditor = () => go("editor", { own: { request: fittedRequest(result), seconds: true } });
+  const rows = result.check.length ? () => [Object.keys(result.check[0]), ...result.check.map(Object.values)] : undefined;
   return [
     headline(title, lead, rest, cautions(result.diagnostics.warnings, form),
-      closing(result, { ...context, link: null }, { buttons: button("Open in the editor", toEditor) })),
+      closing(result, { ...context, link: null }, { buttons: button("Open in the editor", toEditor), rows })),
     whatWasRead(result, context),
     result.check.length > 0 && replayView(result),
     result.decision?.servers != null && onward(result, context),

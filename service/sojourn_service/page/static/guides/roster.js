@@ -3,11 +3,11 @@
 import { chart, intervalAxis, line, steps } from "../charts.js";
 import { button, el, present } from "../dom.js";
 import { marginOf, misses, PLAIN, stated } from "../figures.js";
-import { counted, duration, number, percent, rounded } from "../format.js";
+import { counted, duration, number, percent } from "../format.js";
 import { valueAt } from "../pointer.js";
-import { card, charts, note, table, tiles, titled } from "../views/blocks.js";
+import { card, charts, note, table, tiles, titled, verdict } from "../views/blocks.js";
 import { followUp } from "../views/followups.js";
-import { assumptions, caution, cautions, closing, judged } from "./answers.js";
+import { assumptions, caution, cautions, closing, headingInFile, judged, valueInFile } from "./answers.js";
 import { assumed, goal, LEVEL, scheduled, styleOf } from "./centre.js";
 
 const MOST_AGENTS = 100_000;
@@ -35,6 +35,7 @@ function rowsOf(opening, result) {
     agents: result.servers[k],
     erlang: result.steady_servers[k],
     erlangLevel: result.steady_measures[k][0],
+    erlangMargin: marginOf(result.diagnostics, `/steady_measures/${k}/0`),
     erlangMisses: result.steady_misses.includes(k),
   }));
   measure(rows, result.schedule);
@@ -47,7 +48,7 @@ function scheduleOf({ model, analysis: { targets, shrinkage, vary, ...rest } }, 
 
 function summary(rows, values, targets) {
   const calls = sum(rows, (row) => row.calls);
-  const overall = (pointer) => stated(pointer, calls ? sum(rows, (row) => row.calls * row.value(pointer)) / calls : null, {
+  const overall = (pointer) => stated(pointer, calls ? sum(rows, (row) => row.calls * (row.value(pointer) ?? 0)) / calls : null, {
     ...PLAIN, margin: calls && sum(rows, (row) => row.calls * row.margin(pointer)) / calls,
   });
   const peak = rows.reduce((a, b) => (b.agents > a.agents ? b : a));
@@ -56,8 +57,8 @@ function summary(rows, values, targets) {
   const changed = rows.some((row) => row.agents !== row.planned);
   const beside = changed ? `${onPhones < planned ? "−" : "+"}${number(Math.abs(onPhones - planned), 4)} h against the plan` : "Agent hours";
   return [
-    el("h2", {}, `${number(onPhones, 4)} agent hours on the phones, with ${counted(peak.agents, "agent")} at the peak`),
-    el("p", { class: "lead" }, `For ${counted(calls, "call")} in ${counted(rows.length, "interval")}. The target in each is ${goal(values)}.`),
+    verdict(`${number(onPhones, 4)} agent hours on the phones, with ${counted(peak.agents, "agent")} at the peak`,
+      `For ${counted(calls, "call")} in ${counted(rows.length, "interval")}. The target in each is ${goal(values)}.`),
     tiles([
       ["On the phones", `${number(onPhones, 4)} h`, beside],
       values.shrinkage > 0 && ["On the schedule", `${number(hours(rows, (row) => scheduled(row.agents, values)), 4)} h`, `${number(scheduled(peak.agents, values))} agents at the peak`],
@@ -71,10 +72,10 @@ function summary(rows, values, targets) {
 
 function comparison(rows) {
   const missed = rows.filter((row) => row.erlangMisses);
-  const verdict = missed.length
+  const outcome = missed.length
     ? `It would miss the target at ${named(missed)}, because calls carry over from one interval into the next.`
     : "It would meet the target too.";
-  return el("p", {}, `An Erlang calculator, which takes each interval alone, would staff ${number(hours(rows, (row) => row.erlang ?? 0), 4)} agent hours. ${verdict}`);
+  return el("p", {}, `An Erlang calculator, which takes each interval alone, would staff ${number(hours(rows, (row) => row.erlang ?? 0), 4)} agent hours. ${outcome}`);
 }
 
 function dayCharts(rows, { answer, within }) {
@@ -94,11 +95,11 @@ function dayCharts(rows, { answer, within }) {
     chart(`Answered within ${duration(within)}`, ({ series, ink }) => ({
       traces: [
         line("These agents", x, of((row) => row.value(LEVEL)), { color: series[0], width: 2.5 }),
-        line("Erlang calculator's", x, of((row) => row.erlangLevel), { color: ink, width: 1.2, dash: "dot" }),
+        { ...line("Erlang calculator's", x, of((row) => row.erlangLevel), { color: ink, width: 1.2, dash: "dot" }), mode: "lines" },
       ],
       x: axis,
       y: { title: "Service level", share: true },
-      limits: [{ value: answer, text: `Target: ${percent(answer, 6)}`, side: "start" }],
+      limits: [{ value: answer, text: `Target: ${percent(answer, 6)}`, side: "end" }],
     })),
   ];
 }
@@ -106,24 +107,23 @@ function dayCharts(rows, { answer, within }) {
 /** Each column is `[heading, the cell of a row, the plain value of a row, its heading in a file]`. */
 function columnsOf(values, targets) {
   const plain = (heading, pick, text = number, inFile = heading) => [heading, (row) => el("td", {}, text(pick(row))), pick, inFile];
-  const measured = (heading, pointer, unit) => [
+  const measured = (heading, pointer) => [
     heading,
     (row) => judged(targets.find((target) => target.measure === pointer) ?? { measure: pointer }, row.value(pointer), row.margin(pointer), styleOf(row.handle)),
-    (row) => inUnit(row.value(pointer), unit),
-    `${heading} (${unit})`,
+    (row) => valueInFile(pointer, row.value(pointer)),
+    headingInFile(heading, pointer),
   ];
-  const inUnit = (value, unit) => (value == null ? null : rounded(unit === "%" ? 100 * value : value, 5));
   return [
     plain("Calls", (row) => row.calls),
     plain("Handle time", (row) => row.handle, duration, "Handle time (s)"),
     ["Agents", null, (row) => row.agents, "Agents"],
     values.shrinkage > 0 && plain("On the schedule", (row) => scheduled(row.agents, values)),
-    measured("Service level", LEVEL, "%"),
-    measured("Occupancy", "/utilization", "%"),
-    measured("Average wait", "/served_wait/mean", "s"),
-    values.patience && measured("Hang up", "/abandon_probability", "%"),
+    measured("Service level", LEVEL),
+    measured("Occupancy", "/utilization"),
+    measured("Average wait", "/served_wait/mean"),
+    values.patience && measured("Hang up", "/abandon_probability"),
     plain("Erlang agents", (row) => row.erlang),
-    ["Erlang service level", (row) => judged(targets[0], row.erlangLevel, 0), (row) => inUnit(row.erlangLevel, "%"), "Erlang service level (%)"],
+    ["Erlang service level", (row) => judged(targets[0], row.erlangLevel, row.erlangMargin), (row) => valueInFile(LEVEL, row.erlangLevel), "Erlang service level (%)"],
   ].filter(Boolean);
 }
 
@@ -147,7 +147,6 @@ export function rosterView(results, context) {
   function draw() {
     top.replaceChildren(...present(summary(rows, values, targets)));
     figures.replaceChildren(...dayCharts(rows, values));
-    undo.hidden = !changes();
   }
 
   let running;
@@ -158,6 +157,9 @@ export function rosterView(results, context) {
       row.input.classList.toggle("changed", agents !== row.planned);
       outdated.add(openings.findIndex((opening) => opening.includes(row)));
     }
+    // Until the new figures come, a download has none rather than the old ones.
+    for (const row of [...outdated].flatMap((k) => openings[k])) row.value = () => null;
+    undo.hidden = !changes();
     form.fill({ agents: changes() });
     link({ agents: changes() });
     running?.abort();
@@ -179,6 +181,7 @@ export function rosterView(results, context) {
     }, true));
   }
 
+  undo.hidden = true;
   draw();
   const given = [...(values.agents ?? "").matchAll(/(\d+):(\d+)/g)].map(([, index, agents]) => [rows[index], Math.min(agents, MOST_AGENTS)]);
   if (given.length) change(given.filter(([row]) => row));

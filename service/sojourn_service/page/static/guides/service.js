@@ -7,7 +7,7 @@ import { solving } from "../jobs.js";
 import { amount, factor, rate, share, time } from "../quantities.js";
 import { headline, tiles, titled } from "../views/blocks.js";
 import { followUp } from "../views/followups.js";
-import { around, assumptions, closing, countsTable, doubts } from "./answers.js";
+import { around, assumptions, closing, countsInFile, countsTable, doubts, ownRow } from "./answers.js";
 import { fault } from "./form.js";
 import { spikeView } from "./spike.js";
 
@@ -76,10 +76,11 @@ function view(result, context) {
     timeout && ["Time out", "/abandon_probability"],
   ].filter(Boolean);
   const title = "With one pod fewer or more";
-  const others = el("div");
+  const [others, leading, measures] = [el("div"), [["Pods", Number]], columns.map(([, measure]) => measure)];
+  let rows = [ownRow(result, measures)];
   async function compare(solve) {
-    const rows = await around(result, request, [pods - 1, pods + 1], columns.map(([, measure]) => measure), solve);
-    others.replaceChildren(countsTable(title, rows, pods, { leading: [["Pods", number]], columns, targets })[0]);
+    rows = await around(result, request, [pods - 1, pods + 1], measures, solve);
+    others.replaceChildren(countsTable(title, rows, pods, { leading, columns, targets })[0]);
   }
   const notes = [`Target: ${duration(target)}`, "Wait and work together", "On average", `At most ${percent(drops, 6)}`];
   const through = (given, linked) => spikeView(given.running ?? pods, {
@@ -101,7 +102,7 @@ function view(result, context) {
       `For ${counted(traffic, "request")} a second, on pods of ${counted(threads, "thread")}. The work alone keeps ${number(traffic * work(values).mean)} threads busy.`,
       tiles(columns.map(([name, measure], i) => [name, read(measure), notes[i]])),
       doubts(result, targets, "pods"),
-      closing(result, context)),
+      closing(result, context, { rows: () => countsInFile(rows, { leading, columns }) })),
     titled(title, followUp("the neighbouring counts", result, signal, compare, true), others),
     spike,
     assumptions(
@@ -153,7 +154,7 @@ export const service = {
       fields: {
         spike: { label: "Traffic rises to", read: factor, empty: "No spike", hint: "Such as 3×" },
         lasting: { label: "For", read: time("s", { doubt: [10, "min"] }), empty: "", hint: "Such as 1 min" },
-        running: { label: "Pods running", read: amount({ integer: true }), empty: "As many as found" },
+        running: { label: "Pods running", read: amount({ integer: true }), empty: "The answer" },
       },
     },
   ],

@@ -6,7 +6,7 @@ import { marginOf, misses, PLAIN, reading } from "../figures.js";
 import { counted, duration, number, rounded, timeUnit } from "../format.js";
 import { isSolved, solving } from "../jobs.js";
 import { valueAt } from "../pointer.js";
-import { card, charts, note, table, tiles } from "../views/blocks.js";
+import { card, charts, note, table, tiles, verdict } from "../views/blocks.js";
 import { diagnosticsView } from "../views/diagnostics.js";
 import { followUp } from "../views/followups.js";
 import { judged } from "./answers.js";
@@ -81,13 +81,15 @@ function shown(result, pods, { values, request }) {
   const worst = (measure) => slices.reduce((a, b) => (b.value(measure) > a.value(measure) ? b : a)).text(measure);
   const back = slices.slice(1 + DURING).find((slice) => !isOff(slice));
   const delay = back && rounded(back.start - lasting);
-  const [verdict, recovery] = isOff(slices[0])
+  const sheds = timeout && slices.some((slice) => misses(targets[1], slice.value(targets[1].measure)));
+  const harm = sheds ? `Up to ${worst("/abandon_probability")} of requests time out` : `p${rank} latency reaches ${worst(tail)}`;
+  const [title, recovery] = isOff(slices[0])
     ? ["The target is missed even before the spike"]
     : !slices.slice(1).some(isOff)
       ? ["The target holds through the spike"]
       : !back
-        ? [`Latency has not recovered ${duration(slices.at(-1).end - lasting)} after the spike`]
-        : [`p${rank} latency reaches ${worst(tail)}, and recovers within ${duration(delay || back.end - back.start)} of the spike's end`, duration(delay || back.end - back.start)];
+        ? [`${harm}, and the service has not recovered ${duration(slices.at(-1).end - lasting)} after the spike`]
+        : [`${harm}, and the service recovers within ${duration(delay || back.end - back.start)} of the spike's end`, duration(delay || back.end - back.start)];
 
   const [size, unit] = timeUnit(Math.max(limit, ...slices.map((slice) => slice.value(tail))));
   const course = (measure, scale = 1) => slices.map((slice) => slice.value(measure) / scale);
@@ -95,8 +97,7 @@ function shown(result, pods, { values, request }) {
   const when = (time) => (time < 0 ? `−${duration(-time)}` : duration(time));
   return {
     summary: [
-      el("h2", {}, verdict),
-      el("p", { class: "lead" }, `With ${number(spike)} times the traffic for ${duration(lasting)}, on ${counted(pods, "pod")}, and none added meanwhile.`),
+      verdict(title, `With ${number(spike)} times the traffic for ${duration(lasting)}, on ${counted(pods, "pod")}, and none added meanwhile.`),
       tiles([
         [`Worst p${rank} latency`, worst(tail), `Target: ${duration(limit)}`],
         timeout ? ["Time out", worst("/abandon_probability"), "At the worst"] : ["Waiting in each pod", worst("/in_line/mean"), "Requests, at the worst"],

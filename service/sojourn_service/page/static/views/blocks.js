@@ -10,17 +10,20 @@ export const titled = (title, ...children) => card(el("h3", {}, title), children
 export const note = (...children) => el("p", { class: "note" }, children);
 export const charts = (...figures) => el("div", { class: "charts" }, figures);
 
-/** The card that opens an answer. */
-export const headline = (title, lead, ...children) =>
-  card(el("h2", {}, title), lead && el("p", { class: "lead" }, lead), children);
+/** So that no line breaks between a number and its unit, or its margin. */
+const glued = (text) => text.replace(/(?<=\d) (?=(µs|ms|s|min|h)\b)|(?<=±) /g, "\u00a0");
+export const verdict = (title, lead) => [el("h2", {}, glued(title)), lead && el("p", { class: "lead" }, glued(lead))];
 
-/** Each item is `[label, value]`, or `[label, value, a smaller line]`. A margin is set small. */
+/** The card that opens an answer. */
+export const headline = (title, lead, ...children) => card(verdict(title, lead), children);
+
+/** Each item is `[label, value]`, or `[label, value, a smaller line]`. A margin or a noun is set small. */
 export const tiles = (items) =>
   el("dl", { class: "tiles" }, items.filter(Boolean).map(([name, value, beside]) =>
     el("div", { class: "tile" },
-      el("dt", {}, name),
-      el("dd", { class: "value" }, value.split(/(?= ±)/).map((part, i) => (i ? el("small", {}, part) : part))),
-      beside ? el("dd", { class: "beside" }, beside) : null)));
+      el("dt", {}, glued(name)),
+      el("dd", { class: "value" }, glued(value).split(/ (?=±|[a-z]{4})/).map((part, i) => (i ? [" ", el("small", {}, part)] : part))),
+      beside ? el("dd", { class: "beside" }, glued(beside)) : null)));
 
 /** A row's first cell heads it. A cell is text, or a finished `td`. The row numbered `chosen` stands out. */
 export function table(name, head, rows, { chosen, most = MOST_ROWS } = {}) {
