@@ -43,9 +43,21 @@ def visit(tab):
 @pytest.fixture
 def user(tab, visit, stack):
     """The editor, showing its opening example. It is loaded only if the tab is elsewhere."""
-    if tab.page.url != f"{stack.url}/#editor":
+    if not tab.page.url.startswith(f"{stack.url}/"):
         return visit(f"{stack.url}/#editor").settled()
     return tab.start_over()
+
+
+@pytest.fixture
+def follow(tab, visit, stack):
+    """Follows a link, without loading the page again if the tab has it."""
+
+    def to(fragment, **size):
+        if not tab.page.url.startswith(f"{stack.url}/"):
+            visit(stack.url)
+        return tab.move(fragment, **size).settled()
+
+    return to
 
 
 @pytest.fixture
@@ -58,9 +70,3 @@ def planner(visit, stack):
         return user.settled()
 
     return choose
-
-
-@pytest.fixture
-def blank(tab, visit, stack):
-    """The browser's page, on whichever screen it shows."""
-    return (tab if tab.page.url.startswith(stack.url) else visit(stack.url)).page

@@ -46,8 +46,8 @@ def test_the_comparison_counts_every_job_of_a_batch_lost_or_not(user):
     assert figure(user.tiles()["Lost"][1]) == shown(load**3 * (1 - load) / (1 - load**4))
 
 
-def test_every_example_solves_and_fits_a_phone(visit, stack):
-    user = visit(f"{stack.url}/#editor", width=360).settled()
+def test_every_example_solves_and_fits_a_phone(user):
+    user.move("editor", width=360).settled()
     expect(user.page.locator(".tile").first).to_be_in_viewport()
     options = user.field("Start from an example").locator("option:not([hidden])")
     assert options.all_text_contents() == [example["title"] for example in examples()]

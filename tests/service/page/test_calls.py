@@ -40,8 +40,8 @@ def test_from_the_empty_page_to_the_agents(planner):
     expect(user.headline).to_contain_text("80 on the schedule")
 
 
-def test_faults_are_shown_at_their_fields_and_nothing_typed_is_lost(planner):
-    user = planner("Staff a call centre", width=360)
+def test_faults_are_shown_at_their_fields_and_nothing_typed_is_lost(follow):
+    user = follow("calls?calls=360", width=360)
     user.fill({"Number of calls": "", "Average handle time": 4, "Shrinkage": "130%"})
     user.solve(FIND)
     expect(user.field("Number of calls")).to_be_focused()
@@ -59,8 +59,9 @@ def test_faults_are_shown_at_their_fields_and_nothing_typed_is_lost(planner):
     assert "the line grows without end" not in user.text()
 
 
-def test_a_link_holds_the_fields_and_starts_no_job_by_itself(visit, stack):
-    user = visit(f"{stack.url}/#calls?calls=123&patience=90+s&unknown=1")
+def test_a_link_holds_the_fields_and_starts_no_job_by_itself(follow):
+    follow("calls?calls=123&patience=90+s&unknown=1")
+    user = follow("calls")
     expect(user.field("Callers hang up after")).to_have_value("90 s")
     user.solve("Solve this question")
     agents = int(user.headline.inner_text().split()[0])
@@ -69,4 +70,4 @@ def test_a_link_holds_the_fields_and_starts_no_job_by_itself(visit, stack):
     )
     link = user.copied("Copy link")
     assert link == user.page.url
-    expect(visit(link).headline).to_have_text(f"{agents} agents on the phones")
+    expect(follow(link.partition("#")[2]).headline).to_have_text(f"{agents} agents on the phones")

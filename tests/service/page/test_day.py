@@ -24,7 +24,7 @@ def levels(plan):
     return answered_at_once(RATES, list(map(int, plan)), 480, 900)
 
 
-def test_from_the_empty_page_to_a_day_that_can_be_changed_and_shared(planner, visit):
+def test_from_the_empty_page_to_a_day_that_can_be_changed_and_shared(planner, follow):
     user = planner("Plan a day")
     user.fill({"Paste it": PASTED, "Within": 0})
     user.solve(PLAN)
@@ -57,20 +57,20 @@ def test_from_the_empty_page_to_a_day_that_can_be_changed_and_shared(planner, vi
         levels(changed), abs=1e-3
     )
 
-    visit(user.copied("Copy link"), width=360)
+    follow(user.copied("Copy link").partition("#")[2], width=360)
     expect(user.page.get_by_text("the target is missed at 09:15")).to_be_visible()
     user.solve("Undo my changes")
     assert column(user, 3) == plan
     assert user.fits(360)
 
 
-def test_a_dropped_file_of_two_days_is_planned_day_by_day_and_has_a_link(planner, visit):
-    user = planner("Plan a day")
+def test_a_dropped_file_of_two_days_is_planned_day_by_day_and_has_a_link(follow):
+    user = follow("day?answer=80")
     rows = [f"2025-03-{day};{time};{n};8" for day in (17, 18) for time, n in CALLS.items()]
     user.drop("week.csv", "\n".join(["Date;Time;Calls;AHT (min)", *rows]), "forecast")
     table = user.rows("The day")
     assert [row[1:] for row in table[:4]] == [row[1:] for row in table[4:]]
     assert table[0][1:3] == ["10", "8 min"]
-    visit(user.copied("Copy link"))
+    follow(user.copied("Copy link").partition("#")[2])
     expect(user.headline).to_contain_text("agent hours")
     assert user.rows("The day") == table

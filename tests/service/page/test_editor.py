@@ -156,8 +156,9 @@ def test_it_works_by_keyboard_alone(visit, stack):
     expect(user.headline).to_have_text("The mean level is 1")
 
 
-def test_on_a_phone_the_editor_unfolds_and_solving_shows_the_answer(visit, stack):
-    user = visit(f"{stack.url}/#editor", width=360).settled()
+def test_on_a_phone_the_editor_unfolds_and_solving_shows_the_answer(user):
+    user.page.set_viewport_size({"width": 360, "height": 760})
+    expect(user.field("Arrival rate")).to_be_hidden()
     user.page.get_by_text("Edit the model").click()
     for name in ("JSON", "Fields"):
         user.tab(name)

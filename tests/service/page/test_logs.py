@@ -52,8 +52,8 @@ def test_from_the_empty_page_to_the_servers_and_on_to_growth(visit, stack):
     assert user.settled().number("Utilization") == pytest.approx(1.96 / counts[0], rel=0.02)
 
 
-def test_what_was_read_can_be_corrected(visit, stack):
-    user = visit(stack.url)
+def test_what_was_read_can_be_corrected(follow):
+    user = follow("log?percentile=99")
     lines = [f"{k + k % 3 / 4},{10 + k % 2 * 20}" for k in range(200)]
     user.drop("tokens.csv", "\n".join(["time,tokens", *lines]))
     user.button("Correct this").click()
@@ -88,8 +88,8 @@ def test_a_log_with_a_daily_cycle_leads_on_to_its_day(planner):
     assert "10:00" <= max(rows, key=lambda row: figure(row[1]))[0] <= "14:00"
 
 
-def test_a_missing_or_changed_file_is_asked_for(planner, tmp_path):
-    user = planner("Start from a log")
+def test_a_missing_or_changed_file_is_asked_for(follow, tmp_path):
+    user = follow("log?percentile=99")
     user.button(FIND).click()
     expect(user.field(CHOOSER)).to_have_accessible_description(re.compile("Choose a log first"))
 

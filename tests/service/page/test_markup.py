@@ -26,8 +26,8 @@ def test_markup_in_a_link(visit, stack):
     stays_text(user, ".problem")
 
 
-def test_markup_in_a_log_and_its_name(planner):
-    user = planner("Start from a log")
+def test_markup_in_a_log_and_its_name(follow):
+    user = follow("log?percentile=99")
     times = [str(k + k % 3 / 4) for k in range(100)]
     user.drop(f"{MARKUP}.csv", "\n".join(["time", *times]))
     stays_text(user, ".read")

@@ -41,9 +41,9 @@ WRONG = dict.fromkeys(["", "-3", "0", "soon", "4 furlongs", "1e999", "1.2.3", "3
         ("factor", None, {"3": 3, "3×": 3, "x3": 3, "300%": 3, "+50%": 1.5, "50%": None}),
     ],
 )
-def test_quantities_are_read_as_people_type_them(blank, reader, options, cases):
+def test_quantities_are_read_as_people_type_them(follow, reader, options, cases):
     cases = cases | WRONG
-    found = blank.evaluate(READ, [reader, options, list(cases)])
+    found = follow("log?percentile=99").page.evaluate(READ, [reader, options, list(cases)])
     assert dict(zip(cases, found, strict=True)) == cases
 
 
@@ -51,7 +51,7 @@ def test_the_command_line_reads_times_alike():
     assert {text: read_duration(text, "") for text in TIMES} == TIMES
 
 
-def test_a_figure_has_its_unit_its_margin_and_no_more_digits(blank):
+def test_a_figure_has_its_unit_its_margin_and_no_more_digits(follow):
     wait, share, plain = "/wait/mean", "/utilization", {"seconds": True, "coarse": True}
     cases = {
         "456 ms ± 3 ms": (wait, 0.45607, plain | {"margin": 0.00245}),
@@ -65,4 +65,6 @@ def test_a_figure_has_its_unit_its_margin_and_no_more_digits(blank):
         "2.5 h": (wait, 9000, plain),
         "–": (wait, None, plain),
     }
-    assert blank.evaluate(STATE, [list(case) for case in cases.values()]) == list(cases)
+    assert follow("log?percentile=99").page.evaluate(
+        STATE, [list(case) for case in cases.values()]
+    ) == list(cases)

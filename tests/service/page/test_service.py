@@ -43,9 +43,9 @@ def test_from_the_empty_page_to_the_pods(planner):
     )
 
 
-def test_a_spike_without_a_timeout_drains_as_a_fluid_would(visit, stack):
+def test_a_spike_without_a_timeout_drains_as_a_fluid_would(follow):
     fields = "traffic=40/s&p50=100ms&p99=100ms&threads=8&target=300ms&spike=3x&lasting=30s"
-    user = visit(f"{stack.url}/#service?{fields}", width=360)
+    user = follow(f"service?{fields}", width=360)
     user.solve("Solve this question")
     expect(user.headline).to_contain_text("1 pod keeps")
     # 120 come and 80 leave in each second. The 1,200 that are left drain at 40 a second.

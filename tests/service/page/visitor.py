@@ -28,6 +28,10 @@ CHART = """(plot) => ({
 })"""
 CELLS = """(rows) => rows.map((row) =>
     [...row.cells].map((cell) => cell.querySelector("input")?.value ?? cell.innerText))"""
+MOVE = """(fragment) => location.hash.slice(1) === fragment || new Promise((arrived) => {
+    addEventListener("hashchange", () => arrived(), { once: true });
+    location.hash = fragment;
+})"""
 DROP = """([name, text]) => {
     const dataTransfer = new DataTransfer();
     dataTransfer.items.add(new File([text], name));
@@ -78,8 +82,17 @@ class Visitor:
     def start_over(self):
         """Returns to the opening example, in a third of the time that loading takes."""
         self.page.set_viewport_size({"width": DESKTOP, "height": HEIGHT})
+        if not self.page.url.endswith("#editor"):
+            self.move("editor").settled()
         self.pick("bursty_queue")
         self.tab("Fields")
+        return self
+
+    def move(self, fragment, width=DESKTOP):
+        """To another screen, by way of the first."""
+        self.page.evaluate(MOVE, "")
+        self.page.set_viewport_size({"width": width, "height": HEIGHT})
+        self.page.evaluate(MOVE, fragment)
         return self
 
     def _logged(self, message):

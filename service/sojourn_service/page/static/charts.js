@@ -39,6 +39,7 @@ function axis({ title, log, share, whole, ...rest }, colours) {
     automargin: true,
     fixedrange: true,
     exponentformat: "e",
+    ...(!log && { minexponent: 7, separatethousands: true }),
     hoverformat: share ? ".3~p" : ".4~g",
     ...(share && (log ? { tickvals: ticks, ticktext: ticks.map((tick) => percent(tick)) } : { tickformat: "~p" })),
     ...(log && !share && { minorloglabels: "complete", nticks: 6 }),

@@ -70,12 +70,12 @@ function summary(rows, values, targets) {
   ];
 }
 
-function comparison(rows) {
+function comparison(rows, { patience }) {
   const missed = rows.filter((row) => row.erlangMisses);
   const outcome = missed.length
     ? `It would miss the target at ${named(missed)}, because calls carry over from one interval into the next.`
     : "It would meet the target too.";
-  return el("p", {}, `An Erlang calculator, which takes each interval alone, would staff ${number(hours(rows, (row) => row.erlang ?? 0), 4)} agent hours. ${outcome}`);
+  return el("p", {}, `An Erlang ${patience ? "A" : "C"} calculator, which takes each interval alone, would staff ${number(hours(rows, (row) => row.erlang ?? 0), 4)} agent hours. ${outcome}`);
 }
 
 function dayCharts(rows, { answer, within }) {
@@ -194,7 +194,7 @@ export function rosterView(results, context) {
   } };
   const fileRows = () => [["Interval", ...columns.map((column) => column[3])], ...rows.map((row) => [row.label, ...columns.map((column) => column[2](row))])];
   return [
-    card(top, comparison(rows), note(form.inWords(forecast.summary)), cautions(forecast.warnings, form),
+    card(top, comparison(rows, values), note(form.inWords(forecast.summary)), cautions(forecast.warnings, form),
       closing(whole, context, { rows: fileRows })),
     figures,
     titled("The day", el("div", { class: "buttons steady" }, note("Change the agents in any interval to see the effect on it and on its neighbours."), undo, status), grid),

@@ -12,15 +12,15 @@ import { followUp } from "../views/followups.js";
 import { judged } from "./answers.js";
 
 const DURING = 6;
-const AFTER = 10;
+const AFTER = 15;
 const TOLERANCE = 0.2;
 /** A step that misses a target by less than its margin, and than this share, is taken to meet it. */
 const NOISE = 0.1;
 
-/** The least of 1, 2, 5, 10, … that is at least `size`. */
+/** A round number that is a little over `size`. */
 function roundUp(size) {
   const power = 10 ** Math.floor(Math.log10(size));
-  return rounded(power * [1, 2, 5, 10].find((step) => step * power >= size));
+  return rounded(power * [1, 1.5, 2, 3, 4, 5, 6, 8, 10].find((step) => step * power >= size));
 }
 
 /**

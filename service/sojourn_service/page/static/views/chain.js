@@ -23,7 +23,7 @@ function tail({ distribution, tail_mass }) {
   }));
 }
 
-function vectorTable(vectors) {
+export function vectorTable(vectors) {
   const phases = Math.max(...vectors.map((vector) => vector.length));
   const shown = Array.from({ length: Math.min(phases, MOST_PHASES) }, (_, phase) => phase);
   const title = `Probability of each state${phases > MOST_PHASES ? `, first ${MOST_PHASES} phases` : ""}`;

@@ -7,6 +7,7 @@ import { QUEUES } from "../labels.js";
 import { valueAt } from "../pointer.js";
 import { poissonModel } from "./baseline.js";
 import { charts, headline, note, table, tiles, titled } from "./blocks.js";
+import { vectorTable } from "./chain.js";
 import { followUp } from "./followups.js";
 import { distributionChart, leadingRanks, statistics } from "./laws.js";
 import { tailAnalysis, tailChart } from "./tail.js";
@@ -86,6 +87,7 @@ export function queueView(result, { request, signal, style }) {
     headline(verdict(result, read), lead, numbers, followUp(what, result, signal, fillIn)),
     figures,
     details("In detail", result, "", analysis?.times, style),
+    result.vectors && vectorTable(result.vectors),
   ];
 }
 

@@ -2,6 +2,7 @@
 
 import { chart, line } from "../charts.js";
 import { el, present } from "../dom.js";
+import { reading } from "../figures.js";
 import { capitalized, counted, number } from "../format.js";
 import { card, charts, headline, tiles } from "./blocks.js";
 import { distributionChart, leadingRanks, statistics } from "./laws.js";
@@ -12,7 +13,8 @@ const MOST_CURVES = 120;
 
 const countOf = (point) => point.in_system ?? point.level;
 const inOrder = (points) => [...points].sort((a, b) => a.at - b.at);
-const startName = ({ level, phase }) => `level ${level}${phase == null ? "" : `, phase ${phase}`}`;
+const startName = ({ level, phase }) =>
+  (level == null ? "the given distribution" : `level ${level}${phase == null ? "" : `, phase ${phase}`}`);
 
 /** Of many starts, only the first and the last stand out and are named. */
 function meansChart(title, runs, clock, pick) {
@@ -70,6 +72,7 @@ export function transientView(result, { request, style }) {
     ]));
     tables.replaceChildren(card(
       el("h3", {}, `${capitalized(subject)} in detail`), rows(subject, last.in_system ? "in_system" : "level"),
+      last.average && [el("h3", {}, "Averaged over the time up to each point"), rows("Averages", "average")],
       last.wait && [el("h3", {}, "Wait in detail"), rows("Wait", "wait")]));
   }
   showRun(runs[0]);
@@ -78,11 +81,11 @@ export function transientView(result, { request, style }) {
     const count = countOf(last);
     return [
       headline(`At ${moment}, the mean ${subject} is ${number(count.mean)}`,
-        `Starting from ${last.in_system ? counted(runs[0].start.level, "job") : startName(runs[0].start)}.`,
+        `Starting from ${last.in_system && runs[0].start.level != null ? counted(runs[0].start.level, "job") : startName(runs[0].start)}.`,
         tiles([
           ["Mean", number(count.mean)],
           ...leadingRanks(count).map((key) => [`p${key}`, number(count.percentiles[key])]),
-          last.wait && ["Mean wait", number(last.wait.mean)],
+          last.wait && ["Mean wait", reading(result, style, last.place)("/wait/mean")],
         ])),
       figures,
       tables,
