@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.service.page.visitor import Visitor
+from tests.service.page.visitor import DESKTOP, Visitor
 from tests.stacks import tool
 
 PATIENCE_MS = 90_000
@@ -41,11 +41,19 @@ def visit(tab):
 
 
 @pytest.fixture
-def user(tab, visit, stack):
-    """The editor, showing its opening example. It is loaded only if the tab is elsewhere."""
-    if not tab.page.url.startswith(f"{stack.url}/"):
-        return visit(f"{stack.url}/#editor").settled()
-    return tab.start_over()
+def writer(tab, follow, stack):
+    """The editor, with whatever it last held, for a test that writes a request of its own."""
+    if tab.page.url != f"{stack.url}/#editor" or tab.page.viewport_size["width"] != DESKTOP:
+        follow("editor")
+    return tab
+
+
+@pytest.fixture
+def user(writer):
+    """The editor, showing its opening example."""
+    writer.pick("bursty_queue")
+    writer.tab("Fields")
+    return writer
 
 
 @pytest.fixture

@@ -39,13 +39,15 @@ def test_it_opens_on_a_solved_queue_beside_its_poisson_counterpart(visit, stack)
     assert curve["x"] == pytest.approx(erlang_c, abs=1e-5)
 
 
-def test_the_comparison_counts_every_job_of_a_batch_lost_or_not(user):
+@pytest.mark.slow
+def test_the_comparison_counts_every_job_of_a_batch_lost_or_not(writer):
     model = queue(bursty(0.5, batch_sizes=[0.5, 0.5]), erlang(2), capacity=3)
-    user.solve_json({"model": model})
+    writer.solve_json({"model": model})
     load = 0.75
-    assert figure(user.tiles()["Lost"][1]) == shown(load**3 * (1 - load) / (1 - load**4))
+    assert figure(writer.tiles()["Lost"][1]) == shown(load**3 * (1 - load) / (1 - load**4))
 
 
+@pytest.mark.slow
 def test_every_example_solves_and_fits_a_phone(user):
     user.move("editor", width=360).settled()
     expect(user.page.locator(".tile").first).to_be_in_viewport()
@@ -60,64 +62,65 @@ def test_every_example_solves_and_fits_a_phone(user):
         assert user.page.evaluate("document.documentElement.scrollWidth") <= 360, name
 
 
-def test_a_sweep_has_a_curve_for_each_size_and_explains_a_failed_point(user):
+def test_a_sweep_has_a_curve_for_each_size_and_explains_a_failed_point(writer):
     vary = [
         {"path": "/servers", "values": [1, 2]},
         {"path": "/arrivals/rate", "values": [0.5, 0.8, 1]},
     ]
-    user.solve_json(ask(queue(poisson(0.5)), "sweep", vary=vary, measures=["/wait/mean"]))
-    curves = user.chart("Mean wait by arrival rate")["traces"]
+    writer.solve_json(ask(queue(poisson(0.5)), "sweep", vary=vary, measures=["/wait/mean"]))
+    curves = writer.chart("Mean wait by arrival rate")["traces"]
     assert curves["1 server"]["x"] == [0.5, 0.8, 1]
     assert curves["1 server"]["y"] == [pytest.approx(1), pytest.approx(4), None]
     assert curves["2 servers"]["y"][2] == pytest.approx(1 / 3)
-    assert "no steady state" in user.rows("Every point")[2][2]
+    assert "no steady state" in writer.rows("Every point")[2][2]
 
 
-def test_sizing_draws_its_target_line_and_the_answer_at_that_size(user):
-    user.pick("size_servers")
+def test_sizing_draws_its_target_line_and_the_answer_at_that_size(writer):
+    writer.pick("size_servers")
     result = solve(REQUESTS["size_servers"])
-    expect(user.headline).to_have_text(f"{result.value} servers meet the target")
-    chart = user.chart("p99 wait against the target")
+    expect(writer.headline).to_have_text(f"{result.value} servers meet the target")
+    chart = writer.chart("p99 wait against the target")
     (target,) = chart["layout"]["shapes"]
     assert (target["y0"], target["y1"]) == (1.5, 1.5)
     assert chart["traces"]["Answer"]["x"] == [result.value]
-    assert user.number("Utilization") == shown(2.4 / result.value)
+    assert writer.number("Utilization") == shown(2.4 / result.value)
 
 
-def test_a_transient_has_a_curve_for_each_start(user):
+def test_a_transient_has_a_curve_for_each_start(writer):
     request = ask(birth_death(), "transient", at=[2, 0, 1], start={"levels_up_to": 2})
-    user.solve_json(request)
+    writer.solve_json(request)
     means = [[run.points[k].level.mean for k in (1, 2, 0)] for run in solve(request).runs]
-    curves = user.chart("Mean level, from each start")["traces"]
+    curves = writer.chart("Mean level, from each start")["traces"]
     assert [curves[f"From level {level}, phase 0"]["y"] for level in range(3)] == [
         pytest.approx(row) for row in means
     ]
-    user.field("Look at one start").select_option("Level 2, phase 0")
-    assert user.settled().chart("Level")["traces"]["Mean"]["y"] == pytest.approx(means[2])
+    writer.field("Look at one start").select_option("Level 2, phase 0")
+    assert writer.settled().chart("Level")["traces"]["Mean"]["y"] == pytest.approx(means[2])
 
 
-def test_matrices_are_tables_when_small_and_maps_when_large(user):
-    user.solve_json(ask(birth_death(), "matrices"))
-    assert [user.rows(name) for name in "GRU"] == [[["0", "1"]], [["0", "0.5"]], [["0", "-2"]]]
-    user.solve_json(ask(queue(poisson(0.5), erlang(40)), "matrices", which=["G"]))
-    assert user.chart("G")["traces"][""]["z"] == [pytest.approx([1] + [0] * 39)] * 40
+def test_matrices_are_tables_when_small_and_maps_when_large(writer):
+    writer.solve_json(ask(birth_death(), "matrices"))
+    assert [writer.rows(name) for name in "GRU"] == [[["0", "1"]], [["0", "0.5"]], [["0", "-2"]]]
+    writer.solve_json(ask(queue(poisson(0.5), erlang(40)), "matrices", which=["G"]))
+    assert writer.chart("G")["traces"][""]["z"] == [pytest.approx([1] + [0] * 39)] * 40
 
 
-def test_a_chain_shows_its_level_and_its_tail(user):
-    user.solve_json(ask(birth_death(), vectors=True))
-    assert (user.number("Chance of level 0"), user.number("Mean level")) == (0.5, 1)
-    above = user.chart("Tail of the level")["traces"][""]["y"]
+def test_a_chain_shows_its_level_and_its_tail(writer):
+    writer.solve_json(ask(birth_death(), vectors=True))
+    assert (writer.number("Chance of level 0"), writer.number("Mean level")) == (0.5, 1)
+    above = writer.chart("Tail of the level")["traces"][""]["y"]
     assert above[:30] == pytest.approx([0.5 ** (level + 1) for level in range(30)], rel=1e-6)
-    assert user.rows("Probability of each state")[:2] == [["0", "0.5"], ["1", "0.25"]]
+    assert writer.rows("Probability of each state")[:2] == [["0", "0.5"], ["1", "0.25"]]
 
 
-def test_two_queues_are_shown_apart_and_the_diagnostics_are_one_click_away(user):
-    user.pick("priority")
-    result = solve(REQUESTS["priority"])
+def test_two_queues_are_shown_apart_and_the_diagnostics_are_one_click_away(writer):
+    request = ask(REQUESTS["priority"]["model"], seed=1)
+    writer.solve_json(request)
+    result = solve(request)
     for name, part in [("High", result.high), ("Low", result.low)]:
-        assert figure(user.rows(f"{name} priority in detail")[0][1]) == shown(part.wait.mean)
+        assert figure(writer.rows(f"{name} priority in detail")[0][1]) == shown(part.wait.mean)
 
-    diagnostics = user.page.locator(".diagnostics")
+    diagnostics = writer.page.locator(".diagnostics")
     expect(diagnostics.get_by_text("Residual")).to_be_hidden()
     diagnostics.get_by_text("1 warning").click()
     facts = dict(
@@ -129,36 +132,37 @@ def test_two_queues_are_shown_apart_and_the_diagnostics_are_one_click_away(user)
     expect(diagnostics.get_by_text(warning.replace("`", ""))).to_be_visible()
 
 
-def test_a_short_wait_is_not_squeezed_by_a_long_service(user):
-    user.solve_json({"model": queue(poisson(0.4), exponential(100), servers=60)})
-    tail = user.chart("Delay tail")
+@pytest.mark.slow
+def test_a_short_wait_is_not_squeezed_by_a_long_service(writer):
+    writer.solve_json({"model": queue(poisson(0.4), exponential(100), servers=60)})
+    tail = writer.chart("Delay tail")
     assert tail["traces"]["Wait"]["x"][-1] > 0.3 * tail["layout"]["xaxis"]["range"][1]
 
 
-def test_classes_are_side_by_side_in_their_order(user):
+def test_classes_are_side_by_side_in_their_order(writer):
     jobs = {"arrivals": poisson(0.25), "service": exponential(1)}
     classes = [{"name": name, **jobs} for name in ("gold/1", "2")]
     model = {"kind": "multiclass_queue", "discipline": "priority", "classes": classes}
-    user.solve_json({"model": model})
+    writer.solve_json({"model": model})
     cobham = [("gold/1", shown(0.5 / 0.75)), ("2", shown(0.5 / 0.75 / 0.5))]
-    assert [(row[0], figure(row[3])) for row in user.rows("The classes")] == cobham
-    assert set(user.chart("Tail of each class's wait")["traces"]) == {"gold/1", "2"}
+    assert [(row[0], figure(row[3])) for row in writer.rows("The classes")] == cobham
+    assert set(writer.chart("Tail of each class's wait")["traces"]) == {"gold/1", "2"}
 
 
-def test_a_fluid_shows_its_level_and_its_tail(user):
+def test_a_fluid_shows_its_level_and_its_tail(writer):
     """On for a third of the time, the level is above x with the chance (2/3)·exp(−x)."""
     model = {"kind": "fluid", "generator": [[-1, 1], [2, -2]], "drifts": [-1, 1]}
-    user.solve_json({"model": model})
-    assert (user.number("Empty"), user.number("Mean level")) == (shown(1 / 3), shown(2 / 3))
-    tail = user.chart("Tail of the level")["traces"]["Level"]
+    writer.solve_json({"model": model})
+    assert (writer.number("Empty"), writer.number("Mean level")) == (shown(1 / 3), shown(2 / 3))
+    tail = writer.chart("Tail of the level")["traces"]["Level"]
     assert tail["x"] == pytest.approx([log(2 / 3 / share) for share in tail["y"]], abs=1e-6)
 
 
-def test_a_schedule_has_a_row_for_each_interval(user):
+def test_a_schedule_has_a_row_for_each_interval(writer):
     vary = [{"path": "/arrivals/rate", "values": [0.5, 0.5, 0]}]
-    user.solve_json(ask(queue(poisson(1)), "schedule", interval=10, vary=vary, start="steady"))
-    first, _, last = user.rows("Each interval")
+    writer.solve_json(ask(queue(poisson(1)), "schedule", interval=10, vary=vary, start="steady"))
+    first, _, last = writer.rows("Each interval")
     assert first[:6] == ["0", "5", "1", "50%", "50%", "1"]
     assert last[4:] == ["–"] * 3
-    assert user.chart("Jobs waiting")["traces"]["Mean"]["y"][0] == pytest.approx(0.5)
-    assert len(user.downloaded("Download CSV").splitlines()) == 4
+    assert writer.chart("Jobs waiting")["traces"]["Mean"]["y"][0] == pytest.approx(0.5)
+    assert len(writer.downloaded("Download CSV").splitlines()) == 4

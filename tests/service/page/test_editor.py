@@ -40,6 +40,7 @@ def test_a_model_that_the_fields_cannot_hold_stays_in_the_json(user):
     assert user.request() == {"model": birth_death()}
 
 
+@pytest.mark.slow
 def test_each_question_is_answered_from_the_fields(user):
     user.fill(MM1)
     question = user.field("What to find")
@@ -68,6 +69,7 @@ def test_each_question_is_answered_from_the_fields(user):
     expect(user.headline).to_have_text("3 servers meet the target")
 
 
+@pytest.mark.slow
 def test_questions_on_smooth_traffic_are_answered_in_rates(user):
     user.fill(MM1 | {"Burstiness": 0.5})
     user.field("What to find").select_option("How much traffic stays within a target?")
@@ -111,16 +113,17 @@ def test_a_problem_appears_at_its_field(user):
     expect(user.page.locator("[aria-invalid=true]")).to_have_id("limit")
 
 
-def test_a_problem_in_the_json_selects_the_value(user):
+def test_a_problem_in_the_json_selects_the_value(writer):
     text = json.dumps({"model": birth_death(up=[["one"]])}, indent=2)
-    user.solve_json(text)
-    selection = user.field("Request").evaluate("(box) => [box.selectionStart, box.selectionEnd]")
+    writer.solve_json(text)
+    selection = writer.field("Request").evaluate("(box) => [box.selectionStart, box.selectionEnd]")
     assert text[slice(*selection)] == '"one"'
 
-    user.solve_json('{\n"model": ,}')
-    expect(user.field("Request")).to_have_accessible_description(re.compile("line 2"))
+    writer.solve_json('{\n"model": ,}')
+    expect(writer.field("Request")).to_have_accessible_description(re.compile("line 2"))
 
 
+@pytest.mark.slow
 def test_it_works_by_keyboard_alone(visit, stack):
     user = visit(f"{stack.url}/#editor").settled()
     keys = user.page.keyboard
@@ -156,6 +159,7 @@ def test_it_works_by_keyboard_alone(visit, stack):
     expect(user.headline).to_have_text("The mean level is 1")
 
 
+@pytest.mark.slow
 def test_on_a_phone_the_editor_unfolds_and_solving_shows_the_answer(user):
     user.page.set_viewport_size({"width": 360, "height": 760})
     expect(user.field("Arrival rate")).to_be_hidden()

@@ -40,13 +40,15 @@ def test_the_copied_command_gives_the_downloaded_result(user, tmp_path):
     assert run(user.copied("Copy as curl"), tmp_path) == result
 
 
-def test_the_command_for_a_large_request_runs(user, tmp_path):
-    user.solve_json(ask(birth_death(), times=[1 + k / 7919 for k in range(9000)]))
-    command = user.copied("Copy as curl")
+@pytest.mark.slow
+def test_the_command_for_a_large_request_runs(writer, tmp_path):
+    writer.solve_json(ask(birth_death(), times=[1 + k / 7919 for k in range(9000)]))
+    command = writer.copied("Copy as curl")
     assert len(command) > 128 * 1024
     assert run(command, tmp_path)["level"]["mean"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_command_for_a_log_runs_whatever_the_file_is_called(user, tmp_path):
     name, text = "it's $HOME `pwd`.csv", (ROOT / "examples" / "requests_log.csv").read_text()
     (tmp_path / name).write_text(text)
@@ -64,17 +66,17 @@ def test_without_a_clipboard_the_text_is_offered_for_copying(user):
     assert user.field("Text to copy").input_value().startswith("curl ")
 
 
-def test_csv_has_a_row_for_each_value_or_point(user):
-    user.solve_json(ask(birth_death(), "matrices"))
-    assert float(dict(table(user))["/U/0/0"]) == pytest.approx(-2)
+def test_csv_has_a_row_for_each_value_or_point(writer):
+    writer.solve_json(ask(birth_death(), "matrices"))
+    assert float(dict(table(writer))["/U/0/0"]) == pytest.approx(-2)
 
-    user.solve_json(rate_sweep(3))
-    head, *rows = table(user)
+    writer.solve_json(rate_sweep(3))
+    head, *rows = table(writer)
     assert head == ["/arrivals/rate", "/wait/mean", "error"]
     assert [float(row[1]) for row in rows] == pytest.approx([3 / 7, 1.5, 9])
 
-    user.solve_json(ask(birth_death(), "transient", at=[0, 1], start={"levels_up_to": 1}))
-    head, *rows = table(user)
+    writer.solve_json(ask(birth_death(), "transient", at=[0, 1], start={"levels_up_to": 1}))
+    head, *rows = table(writer)
     assert head[:4] == ["start_level", "start_phase", "at", "level_mean"]
     assert [(row[0], row[2]) for row in rows] == [("0", "0"), ("0", "1"), ("1", "0"), ("1", "1")]
 
@@ -93,10 +95,12 @@ def test_csv_cells_that_look_like_formulas_stay_text(user):
     assert cells == [f"'{formula}" for formula in formulas]
 
 
-def test_a_link_reopens_the_model_and_its_answer(user, visit):
+def test_a_link_reopens_the_model_and_its_answer(user):
     user.solve_json(mm1(0.37))
     answer = user.headline.inner_text()
-    visit(user.copied("Copy link"))
+    link = user.copied("Copy link")
+    user.pick("qbd")
+    user.move(link.partition("#")[2])
     expect(user.headline).to_have_text(answer)
     expect(user.field("Arrival rate")).to_have_value("0.37")
 
@@ -104,6 +108,7 @@ def test_a_link_reopens_the_model_and_its_answer(user, visit):
     assert user.page.evaluate("location.hash") == "#editor"
 
 
+@pytest.mark.slow
 def test_a_link_starts_no_job_until_it_is_asked_to(tab, visit, stack):
     request = mm1(0.3141)
     job = stack.http.post("/v1/validate", json=request).json()["id"]
@@ -114,11 +119,13 @@ def test_a_link_starts_no_job_until_it_is_asked_to(tab, visit, stack):
     assert user.settled().tiles()["Utilization"] == ["31.4%"]
 
 
+@pytest.mark.slow
 def test_a_damaged_link_says_so(visit, stack):
     user = visit(link_to(stack, mm1(0.5))[:-9])
     expect(user.headline).to_have_text("This link is damaged")
 
 
+@pytest.mark.slow
 def test_a_key_is_asked_for_kept_in_the_tab_and_left_out_of_exports(visit, tmp_path):
     with Stack(tmp_path, api_keys="the-right-key") as guarded:
         user = visit(f"{guarded.url}/#editor")

@@ -3,6 +3,7 @@
 import json
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.models import ask, bursty, endless, mm1, moments, queue
@@ -17,27 +18,29 @@ def start(user, request):
     return reply.value.json()["id"]
 
 
-def test_a_long_job_shows_its_progress_and_can_be_cancelled(user, stack):
+@pytest.mark.slow
+def test_a_long_job_shows_its_progress_and_can_be_cancelled(writer, stack):
     vary = [{"path": "/arrivals/rate", "values": [50 + k / 1000 for k in range(2000)]}]
     model = queue(bursty(50), moments(4), servers=60)
-    job = start(user, ask(model, "sweep", vary=vary, measures=["/wait/percentiles/99"]))
-    expect(user.page.get_by_role("progressbar")).to_have_accessible_name(re.compile(r"\d+%"))
-    user.button("Cancel").click()
-    expect(user.headline).to_have_text("The job was cancelled")
-    expect(user.page.get_by_role("progressbar")).to_be_hidden()
+    job = start(writer, ask(model, "sweep", vary=vary, measures=["/wait/percentiles/99"]))
+    expect(writer.page.get_by_role("progressbar")).to_have_accessible_name(re.compile(r"\d+%"))
+    writer.button("Cancel").click()
+    expect(writer.headline).to_have_text("The job was cancelled")
+    expect(writer.page.get_by_role("progressbar")).to_be_hidden()
     assert stack.job(job)["status"] == "cancelled"
 
 
-def test_another_model_cancels_the_job_that_runs(user, stack):
-    job = start(user, endless(81))
-    user.pick("qbd")
-    expect(user.headline).to_contain_text("The mean level")
+def test_another_model_cancels_the_job_that_runs(writer, stack):
+    job = start(writer, endless(81))
+    writer.pick("qbd")
+    expect(writer.headline).to_contain_text("The mean level")
     assert until(lambda: stack.job(job)["status"] == "cancelled")
 
 
-def test_a_job_that_is_cancelled_elsewhere_ends_here_too(user, stack):
-    stack.http.delete(f"/v1/jobs/{start(user, endless(82))}")
-    expect(user.headline).to_have_text("The job was cancelled")
+@pytest.mark.slow
+def test_a_job_that_is_cancelled_elsewhere_ends_here_too(writer, stack):
+    stack.http.delete(f"/v1/jobs/{start(writer, endless(82))}")
+    expect(writer.headline).to_have_text("The job was cancelled")
 
 
 def test_an_edit_during_a_solve_marks_its_answer_as_out_of_date(user):
@@ -51,6 +54,7 @@ def test_an_edit_during_a_solve_marks_its_answer_as_out_of_date(user):
     expect(user.page.get_by_text("The model has changed")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_failed_comparison_leaves_the_answer_and_can_be_tried_again(user):
     def refuse_poisson(route):
         if "poisson" in route.request.post_data:
@@ -82,7 +86,8 @@ def test_after_a_slow_answer_further_solves_wait_for_a_click(user):
     assert user.settled().tiles()["Utilization"] == ["80%", "If Poisson: 80%"]
 
 
-def test_solving_again_does_not_cancel_its_own_further_request(user, stack):
+@pytest.mark.slow
+def test_solving_again_does_not_cancel_its_own_further_request(writer, stack):
     long_job = json.dumps(endless(83))
 
     def is_further(request):
@@ -91,11 +96,11 @@ def test_solving_again_does_not_cancel_its_own_further_request(user, stack):
     def prolong(route):
         route.continue_(post_data=long_job if is_further(route.request) else None)
 
-    user.solve_json(mm1(0.5))
-    user.page.route("**/v1/solve?*", prolong)
+    writer.solve_json(mm1(0.5))
+    writer.page.route("**/v1/solve?*", prolong)
     for _ in range(2):
-        with user.page.expect_response(lambda reply: is_further(reply.request)) as further:
-            user.button("Solve").click()
+        with writer.page.expect_response(lambda reply: is_further(reply.request)) as further:
+            writer.button("Solve").click()
     job = further.value.json()["id"]
     try:
         assert stack.job(job, wait=1)["status"] in ("queued", "running")
@@ -103,11 +108,12 @@ def test_solving_again_does_not_cancel_its_own_further_request(user, stack):
         stack.http.delete(f"/v1/jobs/{job}")
 
 
-def test_leaving_a_job_does_not_cancel_it_for_another_who_waits(user, stack):
-    job = start(user, endless(83))
+@pytest.mark.slow
+def test_leaving_a_job_does_not_cancel_it_for_another_who_waits(writer, stack):
+    job = start(writer, endless(83))
     assert stack.submit(endless(83)) == job
-    with user.page.expect_response("**/withdraw") as reply:
-        user.pick("qbd")
+    with writer.page.expect_response("**/withdraw") as reply:
+        writer.pick("qbd")
     assert reply.value.json()["status"] in ("queued", "running")
     stack.http.delete(f"/v1/jobs/{job}")
-    expect(user.headline).to_contain_text("The mean level")
+    expect(writer.headline).to_contain_text("The mean level")

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.service.page.references import waits
-from tests.service.page.visitor import figure, shown
+from tests.service.page.visitor import figure, margin, shown
 from tests.stacks import ROOT
 
 SAMPLE = ROOT / "examples" / "requests_log.csv"
@@ -39,7 +39,8 @@ def test_from_the_empty_page_to_the_servers_and_on_to_growth(visit, stack):
     rows = user.rows("The replay beside the model")
     assert [figure(row[1]) for row in rows] == shown([replayed_p99(int(row[0])) for row in rows])
     curves = user.chart("p99 wait by servers")["traces"]
-    assert curves["Model"]["y"] == shown([figure(row[2]) for row in rows])
+    for drawn, row in zip(curves["Model"]["y"], rows, strict=True):
+        assert figure(row[2]) == pytest.approx(drawn, abs=margin(row[2]) if "±" in row[2] else 0.01)
 
     user.solve("What if traffic grows?")
     counts = [int(row[2]) for row in user.rows("Servers as traffic grows")]

@@ -13,14 +13,15 @@ def stays_text(user, place):
     assert user.page.locator("#planted").count() == 0
 
 
-def test_markup_in_a_model(user):
-    user.solve_json({"model": queue(poisson(0.5), **{MARKUP: 1})})
-    stays_text(user, "#answer")
-    stays_text(user, ".fault")
+def test_markup_in_a_model(writer):
+    writer.solve_json({"model": queue(poisson(0.5), **{MARKUP: 1})})
+    stays_text(writer, "#answer")
+    stays_text(writer, ".fault")
 
 
-def test_markup_in_a_link(visit, stack):
-    user = visit(link_to(stack, {"model": queue({"kind": MARKUP}, servers=MARKUP)}))
+def test_markup_in_a_link(user, stack):
+    link = link_to(stack, {"model": queue({"kind": MARKUP}, servers=MARKUP)})
+    user.move(link.partition("#")[2])
     stays_text(user, "#arrivals")
     user.button("Solve this model").click()
     stays_text(user, ".problem")
@@ -38,12 +39,12 @@ def test_markup_in_a_log_and_its_name(follow):
     stays_text(user, ".fault")
 
 
-def test_markup_in_the_name_of_a_class(user):
+def test_markup_in_the_name_of_a_class(writer):
     jobs = {"arrivals": poisson(0.25), "service": exponential(1)}
     classes = [{"name": name, **jobs} for name in (MARKUP, "1")]
-    user.solve_json({"model": {"kind": "multiclass_queue", "classes": classes}})
-    stays_text(user, "#answer h2")
-    stays_text(user, ".legendtext")
+    writer.solve_json({"model": {"kind": "multiclass_queue", "classes": classes}})
+    stays_text(writer, "#answer h2")
+    stays_text(writer, ".legendtext")
 
 
 def test_markup_in_a_chart_label(user):

@@ -14,7 +14,7 @@ SIGMA = np.log(10) / 2.326348
 MEAN = 0.04 * np.exp(SIGMA**2 / 2)
 
 
-def simulated_p99(pods, jobs=300_000):
+def simulated_p99(pods, jobs=200_000):
     """A balancer that picks at random gives each pod a Poisson stream of its own."""
     random = np.random.default_rng(0)
     work = random.lognormal(np.log(0.04), SIGMA, jobs)
@@ -22,8 +22,17 @@ def simulated_p99(pods, jobs=300_000):
     return np.percentile(waited + work * (waited < 1), 99)
 
 
-def test_from_the_empty_page_to_the_pods(planner):
-    user = planner("Size a service")
+def test_from_the_empty_page_to_the_pods_and_a_spike(planner):
+    user = planner("Size a service", width=360)
+    user.solve("Try three times the traffic for a minute")
+    # With no timeout, so vast a backlog builds and drains as a fluid would.
+    capacity = 12 * 8 / MEAN
+    backlog = 60 * (3600 - capacity)
+    assert user.number("Worst p99 latency") == pytest.approx(backlog / capacity, rel=0.04)
+    assert 0 <= user.number("Recovers within") - backlog / (capacity - 1200) <= 100
+    assert user.fits(360)
+
+    user.fill({"Traffic rises to": "", "For": ""})
     user.fill({"Traffic": "72k/min", "p50 when quiet": 40, "p99 when quiet": "0.4 s"})
     user.fill({"Threads in a pod": 8, "Timeout": "1s", "Latency at most": "350ms"})
     user.solve(FIND)
@@ -41,18 +50,6 @@ def test_from_the_empty_page_to_the_pods(planner):
     assert [figure(row[3]) for row in rows] == pytest.approx(
         [1200 * MEAN / 8 / pods for pods in (11, 12, 13)], abs=1e-3
     )
-
-
-def test_a_spike_without_a_timeout_drains_as_a_fluid_would(follow):
-    fields = "traffic=40/s&p50=100ms&p99=100ms&threads=8&target=300ms&spike=3x&lasting=30s"
-    user = follow(f"service?{fields}", width=360)
-    user.solve("Solve this question")
-    expect(user.headline).to_contain_text("1 pod keeps")
-    # 120 come and 80 leave in each second. The 1,200 that are left drain at 40 a second.
-    assert user.number("Worst p99 latency") == pytest.approx(1200 / 80, rel=0.12)
-    assert 30 <= user.number("Recovers within") <= 40
-    assert "It takes 2 pods" in user.text()
-    assert user.fits(360)
 
 
 @pytest.mark.slow

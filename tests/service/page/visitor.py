@@ -13,6 +13,7 @@ import pytest
 REFUSAL = re.compile(r"Failed to load resource: .* status of (401|404|422)")
 
 DESKTOP, HEIGHT = 1360, 760
+POLL_MS = 50
 UNITS = {"%": 0.01, "ms": 0.001, "min": 60}
 
 SETTLED = """() => document.querySelector("#answer[aria-busy=false]")
@@ -79,15 +80,6 @@ class Visitor:
         self.page.goto(url)
         return self
 
-    def start_over(self):
-        """Returns to the opening example, in a third of the time that loading takes."""
-        self.page.set_viewport_size({"width": DESKTOP, "height": HEIGHT})
-        if not self.page.url.endswith("#editor"):
-            self.move("editor").settled()
-        self.pick("bursty_queue")
-        self.tab("Fields")
-        return self
-
     def move(self, fragment, width=DESKTOP):
         """To another screen, by way of the first."""
         self.page.evaluate(MOVE, "")
@@ -106,11 +98,11 @@ class Visitor:
 
     def settled(self):
         """Waits for the answer, its further requests and its charts."""
-        self.page.wait_for_function(SETTLED)
+        self.page.wait_for_function(SETTLED, polling=POLL_MS)
         # On a busy machine a solve can be slow enough that the page asks before it goes on.
         if (offer := self.page.locator(".followup button", has_text="Compute")).count():
             offer.click()
-            self.page.wait_for_function(SETTLED)
+            self.page.wait_for_function(SETTLED, polling=POLL_MS)
         return self
 
     def field(self, label):
