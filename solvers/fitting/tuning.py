@@ -27,6 +27,7 @@ from solvers.specs.laws import Empirical
 _SHAPES = tuple(
     map(Shape, ((1, 1), (1, 1, 1), (3, 8), (9, 15), (1, 3, 8), (2, 22), (1, 9, 14), (1, 1, 2, 4)))
 )
+_REGULAR = Shape((3, 8))
 _STAGES = (1, 2, 4, 10, 24)
 _MOST_PHASES = 24
 _MOST_SEARCHED = 16
@@ -75,6 +76,7 @@ class _Search:
     def __init__(self, aims: Aims, sampler: Sampler) -> None:
         self._aims, self._sampler, self._spent = aims, sampler, 0.0
         self._budget = _BUDGET * max(1.0 - len(aims.jobs.instants) / _LONG, 0.15)
+        self._surrogate = Surrogate(aims.jobs.offered)
         self.trials: list[Trial] = []
 
     @property
@@ -133,7 +135,7 @@ class _Search:
 
     def _starts(self, shape: Shape) -> Array:
         """Points with rates about the servers' capacity, and lengths about the durations."""
-        random, aims = np.random.default_rng(shape.phases), self._aims
+        random, aims = np.random.default_rng(len(self.trials)), self._aims
         offered, middle = aims.jobs.offered, np.average(aims.counts, weights=aims.emphasis**2)
         draws = random.random((3, _SCREENED, shape.kinds))
         rates = 1.0 + (middle / offered - 1.0) * np.exp(2.5 * draws[0] ** 2 - 0.4)
@@ -159,9 +161,9 @@ class _Search:
         found = [self._refined(mapping, start, 6, 0.01) for start in likeliest]
         return self._refined(mapping, min(found, key=lambda pair: pair[0])[1], 12, 0.01)
 
-    def _mapped(self, trial: Trial, last: Surrogate) -> _Mapping:
+    def _mapped(self, trial: Trial) -> _Mapping:
         """The surrogate that is most like this simulation, and what is left between them."""
-        shape, points = trial.bursts.shape, trial.bursts.point[None]
+        shape, points, last = trial.bursts.shape, trial.bursts.point[None], self._surrogate
 
         def bent(logs: Array) -> Surrogate:
             return Surrogate(last.offered, *np.exp(logs).tolist())
@@ -172,7 +174,8 @@ class _Search:
             return np.asarray(errors.reshape(len(stack), -1))
 
         _, logs = least_squares_from(np.log([last.brisk, last.grain]), apart, 5, 0.15, (-4, 7))
-        return _Mapping(bent(logs), trial.figures - self._figures(bent(logs), shape, points)[0])
+        self._surrogate = found = bent(logs)
+        return _Mapping(found, trial.figures - self._figures(found, shape, points)[0])
 
     def _plain(self, sizes: list[float] | None) -> Trial:
         """Steady arrivals, with gaps ever more regular while they make jobs wait too long."""
@@ -182,19 +185,16 @@ class _Search:
                 break
         return trial
 
-    def _rounds(self, bursts: Bursts, surrogate: Surrogate) -> Surrogate:
+    def _rounds(self, bursts: Bursts) -> None:
         trial, pull = self._tried(bursts), 0.03
         for _ in range(_ROUNDS):
             if trial.worst < _CLOSE_ENOUGH or self._spent > 1.3 * self._budget:
                 break
-            mapping = self._mapped(trial, surrogate)
-            cost, moved = self._refined(mapping, trial.bursts, 8, pull)
-            surrogate = mapping.surrogate
+            cost, moved = self._refined(self._mapped(trial), trial.bursts, 8, pull)
             if cost > 0.85 * min(trial.cost, 1.5 * self.best.cost):
                 break
             tried = self._tried(moved)
             trial, pull = (tried, pull) if tried.cost < trial.cost else (trial, 4 * pull)
-        return surrogate
 
     def _suits(self, texture: Texture, shape: Shape) -> bool:
         best = self.best.bursts
@@ -203,19 +203,40 @@ class _Search:
             sharpens or shape.phases <= _MOST_SEARCHED
         )
 
+    def _enter(self, texture: Texture, shape: Shape) -> bool:
+        """Whether a search in this shape gave a new best."""
+        best = self.best
+        if self._done or self._spent > self._budget or not self._suits(texture, shape):
+            return False
+        known = best.bursts.shape.kinds and best.bursts.texture is texture
+        mapping = self._mapped(best) if known else _Mapping(self._surrogate)
+        cost, bursts = self._opening(mapping, texture, shape)
+        if cost + _PHASE_PRICE * bursts.phases < 0.85 * best.score:
+            self._rounds(bursts)
+        return self.best is not best
+
     def _modulate(self, texture: Texture) -> None:
+        """If regular bursts win they are searched again, with the surrogate now bent to them."""
         grain = texture.batch * (1.0 + 1.0 / texture.stages) / 2
-        mapping = _Mapping(Surrogate(self._aims.jobs.offered, 1.0, grain))
+        self._surrogate = Surrogate(self._aims.jobs.offered, 1.0, grain)
         for shape in _SHAPES:
-            best = self.best
-            if self._done or self._spent > self._budget:
-                return
-            if self._suits(texture, shape):
-                if best.bursts.shape.kinds and best.bursts.texture is texture:
-                    mapping = self._mapped(best, mapping.surrogate)
-                cost, bursts = self._opening(mapping, texture, shape)
-                if cost + _PHASE_PRICE * bursts.phases < 0.85 * best.score:
-                    mapping = _Mapping(self._rounds(bursts, mapping.surrogate))
+            if self._enter(texture, shape) and shape == _REGULAR:
+                self._enter(texture, shape)
+
+    def _confirmed(self, best: Trial) -> Bursts:
+        """The best owes some of that to luck. Take a last short step, on a fresh simulation too."""
+        aims, bursts, sampler = self._aims, best.bursts, self._sampler
+        if not bursts.shape.kinds or self._budget < _BUDGET / 2:
+            return bursts
+        near, figures = aims.counts >= aims.lowest, best.figures.copy()
+        fresh = Sampler(sampler.rate, sampler.law, seed=2)
+        drawn = fresh.drawn(bursts, 2 * sampler.due(bursts, aims.lowest), aims.lowest)
+        waits = [*map(drawn.waits, aims.counts[near].tolist())]
+        again = aims.of_waits(waits[:1] * int((~near).sum()) + waits)
+        figures[:, near] += 0.75 * (again - figures)[:, near]
+        mapping = self._mapped(replace(best, figures=figures))
+        cost, moved = self._refined(mapping, bursts, 5, 0.4)
+        return moved if cost < 0.8 * aims.cost(figures) else bursts
 
     def run(self) -> Bursts:
         """The simplest model that is close enough, or else the closest."""
@@ -226,7 +247,7 @@ class _Search:
                 self._modulate(batched)
         if not self.best.bursts.texture.sizes or self.best.worst > 2 * _GOOD_ENOUGH:
             self._modulate(single)
-        return self.best.bursts
+        return self._confirmed(self.best)
 
 
 def tuned(aims: Aims, durations: Empirical) -> tuple[Prediction, int]:
