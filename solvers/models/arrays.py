@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import chain
 from math import fsum
+from typing import Any
 
 import numpy as np
 
