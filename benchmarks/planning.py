@@ -10,7 +10,7 @@ _HOURS = (np.arange(48) + 0.5) / 2
 _PEAKS = (
     0.04 + np.exp(-(((_HOURS - 10.5) / 2.5) ** 2)) + 0.8 * np.exp(-(((_HOURS - 15.5) / 2.8) ** 2))
 )
-_DAY = 1.43 * _PEAKS / _PEAKS.max()
+_DAY = 1.31 * _PEAKS / _PEAKS.max()
 """Calls a second in each half hour."""
 _HANDLE = 240
 
