@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from solvers import Request, solve
+from solvers import NotConverged, Request, solve
 from solvers.analyses.schedule import day_query
 from solvers.engines.choice import DiffusedDay
 from solvers.models.day import day_of
@@ -63,10 +63,15 @@ def diffused(request):
 def verdicts(seed, general=False):
     """A simulation of shorter days sees more of them, and so has less noise to hide an error in."""
     request = random_surge(seed, general, 6000 if general else 10_000)
+    try:
+        rough = diffused(request)
+    except NotConverged as refusal:
+        print(f"seed {seed}: {refusal}")
+        return
     method = {"method": "simulation", "tolerance": 0.1} if general else {"method": "uniformization"}
     with patch("solvers.simulation.stopping._BUDGET", 20e6):
         truth = solve(request | {"analysis": request["analysis"] | method})
-    for pointer, error, margin, noise in compared(diffused(request), truth):
+    for pointer, error, margin, noise in compared(rough, truth):
         if "served_wait" not in pointer:
             yield pointer, abs(error) <= np.hypot(margin, noise) + 1e-7, error, margin
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from solvers import NotConverged
 from solvers.engines.day.diffusion.regime import dispersion
 from solvers.processes.arrivals import modulated
 from solvers.simulation.replay import replay
-from tests.day.parts import lognormal, schedule
-from tests.day.surges import verdicts
+from tests.day.parts import day, lognormal, schedule
+from tests.day.surges import diffused, verdicts
 from tests.models import exponential, poisson, queue
 
 RATES = [1200] + [3600] * 6 + [1200] * 33
@@ -43,6 +44,11 @@ def test_a_periodic_surge_spills_into_the_next_day():
     closing = [interval.in_line.mean for interval in found.intervals]
     assert closing == pytest.approx([60_000, 0, 100_000], rel=1e-3, abs=0.01)
     assert found.intervals[2].wait.mean == pytest.approx(5000, 1e-2)
+
+
+def test_a_load_that_has_no_time_to_settle_is_left_to_another_engine():
+    with pytest.raises(NotConverged, match=r"interval 1 .* too near 1"):
+        diffused(day(queue(poisson(1), servers=10), 1000, rates=[5, 9.99, 20]))
 
 
 def test_the_dispersion_of_two_phases_meets_its_closed_form():

@@ -83,7 +83,7 @@ class Leg:
 
     def line(self, times: Array) -> Array:
         means, shares = self.motion.means(times)
-        return np.asarray(means + (1.0 - shares).clip(0) * self.regime.line)
+        return np.asarray(means + (1.0 - shares).clip(0) * self.regime.line * (1.0 - self.early))
 
     def present(self) -> Levels:
         """At its end. The jobs in line vary less than their work does."""
@@ -137,7 +137,9 @@ class Course:
         full = float(before.present[min(before.queue.servers, regime.queue.servers) :].sum())
         surplus = max(full - regime.waits, 0.0)
         line = before.line / full if full > 1e-12 else 0.0
-        return Backlog.of(mass * min(surplus * (1 + self._side), 1.0), line, line**2)
+        longer = full * (1.0 - regime.line / before.line) if before.line > regime.line else 0.0
+        share = (0.0, surplus, min(2.0 * (surplus + longer), 1.0))[self._side + 1]
+        return Backlog.of(mass * share, line * (1.5 if self._side > 0 else 1.0), line**2)
 
     def _changed(self, backlog: Backlog, before: Regime | None, k: int) -> Backlog:
         if before and not before.settles:
@@ -154,8 +156,7 @@ class Course:
         if not regime.waits or (before and not before.settles):
             return 0.0
         lacking = min(2.0 * max(1.0 - (before.waits if before else 0.0) / regime.waits, 0.0), 1.0)
-        lag = 2.5 * self._residual * regime.service.mean + regime.noise / regime.drift**2
-        lag *= (2.0, 1.0, 0.1)[self._side + 1]
+        lag = regime.lag * (2.0, 1.0, 0.1)[self._side + 1]
         return lacking * exp(-since / lag) * -expm1(-length / lag) * lag / length
 
     def _bounce(self, regime: Regime, time: float) -> float:

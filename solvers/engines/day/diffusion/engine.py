@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import groupby
 from typing import Self
 
 import numpy as np
@@ -30,6 +31,8 @@ from solvers.simulation.estimates import Figure
 _FEWEST_JOBS, _MOST_PHASES = 5e4, 500
 _SHORTEST, _SELDOM = 5.0, 60.0
 """In what is left of a job in service: the shortest interval, and the mean time between changes."""
+_SETTLING = 4.0
+"""The least time for a steady state, in the times that its line takes to relax."""
 _LARGE_DAY, _SMALL_DAY = 5e6, 1e5
 """In jobs: a simulation can run the first only a few times, and the second some hundreds."""
 
@@ -44,6 +47,17 @@ def diffuses(day: Day) -> bool:
     lengths = day.lengths * day.speeds / (queue.service.mean * (1.0 + queue.service.scv) / 2)
     changes = 1 + np.diff([day.paces, day.speeds, day.servers]).any(axis=0).sum()
     return bool(lengths.min() >= _SHORTEST and lengths.sum() >= _SELDOM * changes)
+
+
+def _require_settling(day: Day, legs: Sequence[Leg]) -> None:
+    """So near a load of 1 a line is neither steady nor a backlog, unless the day starts so."""
+    for regime, group in groupby(legs, lambda leg: leg.regime):
+        run = list(group)
+        given = day.start == "steady" and not run[0].place
+        if given or not (regime.waits and run[-1].calm > 0.01):
+            continue
+        if _SETTLING * regime.noise / regime.drift**2 > sum(leg.motion.length for leg in run):
+            raise NotConverged(f"The load in {day.named(run[0].place)} is too near 1 to settle.")
 
 
 def _stretch(legs: Sequence[Leg], copies: int) -> Stretch:
@@ -134,6 +148,7 @@ class Diffusion(DayEngine):
         """With the figures that the tolerance bears on."""
         day, regimes = self.day, self._regimes(self.day)
         courses = [Course(day, regimes, side).legs() for side in (0, -1, 1)]
+        _require_settling(day, courses[0])
         curves = list(map(self._curve, courses))
         margins, stretches, judged = count_margins(day, courses, curves), [], []
         places = {f"/intervals/{k}": slice(k, k + 1) for k in range(len(day))}

@@ -91,6 +91,12 @@ class Regime:
         return self._dispersion[0] + self.rate * self.service.scv
 
     @cached_property
+    def lag(self) -> float:
+        """About how long it takes to fill its servers, and to build up its steady line."""
+        filling = 1.25 * (1.0 + self.service.scv) * self.service.mean
+        return filling + self.noise / self.drift**2
+
+    @cached_property
     def skew(self) -> float:
         """In jobs, about how far the work's skew moves its far quantiles from the normal ones."""
         times, weights = self.service.quadrature(np.zeros(0))
