@@ -61,7 +61,8 @@ def _foreseen(day: Day, arrivals: Arrivals) -> tuple[float, float]:
         busy = min(servers, rate / service + longest + wide)
         width = wide + min(16.0 * sqrt(clump * busy), servers) + 50.0
         settled = 100.0 / service + (before + 4.0 * wide) / -excess if excess < 0 else length
-        steps = min(length, settled) * (pace * busiest + busy * service + longest * patience)
+        leaving = busy * service + (longest + 10.0) * patience
+        steps = min(length, settled) * (pace * busiest + leaving)
         rows = 200.0 + 10.0 * sqrt(longest)
         work += steps * (width * arrivals.size * bands + 200.0) + rows * (longest + wide) * wide
         top = max(top, busy + longest + wide)
