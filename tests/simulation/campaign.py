@@ -1,4 +1,4 @@
-"""Random queues that an exact engine solves quickly, simulated and compared with it.
+"""Random queues, classes and days that an exact engine solves, simulated and compared with it.
 
 `python -m tests.simulation.campaign FIRST COUNT TOLERANCE` prints how often the margins held.
 """

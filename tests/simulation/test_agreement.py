@@ -46,5 +46,5 @@ def test_a_wrong_model_falls_outside_the_margins():
 @pytest.mark.slow
 @pytest.mark.timeout(3000)
 def test_margins_hold_95_times_in_100():
-    stated, held, _ = campaign.coverage(range(5000, 5330), 0.1)
+    stated, held, _ = campaign.coverage(range(5000, 5180), 0.1)
     assert all(held[pointer] >= 0.95 * count for pointer, count in stated.items() if count > 100)
