@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from solvers import InvalidRequest, NotConverged, Unstable, Unsupported, solve
+from solvers import InvalidRequest, NotConverged, Request, Unstable, Unsupported, solve
+from solvers.analyses.dispatch import plan
 from solvers.engines.day import kernels
 from tests.day.parts import at, compared, day, lognormal, schedule
 from tests.day.reference import Centre
@@ -38,9 +39,9 @@ def test_a_long_constant_schedule_gives_the_steady_state(model, start):
 
 
 def test_a_wait_meets_the_next_intervals_servers():
-    rates, plan = [3, 6, 0, 2, 4], [2, 7, 1, 0, 5]
-    found = schedule(CALLS, 2, rates=rates, servers=plan, times=[0.7])
-    expected = Centre(2, rates, 1, 0.5, 0.7).intervals(plan)
+    rates, servers = [3, 6, 0, 2, 4], [2, 7, 1, 0, 5]
+    found = schedule(CALLS, 2, rates=rates, servers=servers, times=[0.7])
+    expected = Centre(2, rates, 1, 0.5, 0.7).intervals(servers)
     for interval, (level, utilization) in zip(found.intervals, expected, strict=True):
         assert interval.service_level == (pytest.approx([level]) if interval.arrivals else None)
         assert interval.utilization == (pytest.approx(utilization) if interval.servers else None)
@@ -196,3 +197,9 @@ def test_a_full_room_without_servers_loses_every_job():
     found = schedule(queue(poisson(1), capacity=3), 5, servers=[0], start="steady", times=[1])
     whole = found.overall
     assert (whole.loss_probability, whole.service_level, whole.wait) == (1, [0], None)
+
+
+def test_the_long_line_of_a_bursty_steady_start_is_foreseen():
+    model = queue(bursty(0.95, 10, 0.97))
+    empty, steady = (plan(Request(**day(model, 10, start=start))) for start in ("empty", "steady"))
+    assert (empty.engine, steady.engine) == ("uniformization", "simulation")

@@ -13,6 +13,7 @@ from solvers.context import check_size, report_progress, warn
 from solvers.engines.day.chain import REMEDY, Ledger
 from solvers.engines.day.course import Course
 from solvers.engines.day.diffusion.engine import diffuses
+from solvers.engines.day.diffusion.regime import dispersion
 from solvers.engines.day.engine import DayEngine, Plan, Trial, curve
 from solvers.engines.day.tallies import Tally, whole_day
 from solvers.engines.engine import Query
@@ -27,7 +28,7 @@ from solvers.results.listing import Listing
 _FOLLOWED = ("/wait", "/served_wait", "/service_level", "/abandon_probability", "/response")
 _ALLOWED, _MOST_ALLOWED = 5e10, 2e12
 """Operations, after which a day is left to simulation; and the most for any day."""
-_FARTHEST_TAIL = 1e-7
+_FARTHEST_TAIL, _FEW_PHASES = 1e-7, 200
 
 
 def memoryless(law: Law | None) -> bool:
@@ -39,6 +40,14 @@ def _follows(listing: Listing) -> tuple[bool, bool]:
     return any(map(listing.wants, _FOLLOWED)), listing.wants("/response")
 
 
+def _steady_reach(day: Day, arrivals: Arrivals) -> float:
+    """How far the line of a steady start reaches, which long bursts make much further."""
+    if day.start != "steady" or day.queue.patience or not 0 < (load := float(day.loads[0])) < 1:
+        return 0.0
+    clump = dispersion(arrivals)[0] / arrivals.rate if arrivals.size <= _FEW_PHASES else 1.0
+    return 9.0 * (clump + 1.0) * load / (1.0 - load)
+
+
 def _foreseen(day: Day, arrivals: Arrivals) -> tuple[float, float]:
     """The operations and the highest level, from the backlog of a fluid and the noise about it."""
     queue, bands = day.queue, 7 + min(sum(map(nonzeros, arrivals.batches)), 1e6) / arrivals.size
@@ -47,6 +56,7 @@ def _foreseen(day: Day, arrivals: Arrivals) -> tuple[float, float]:
     patiences = day.hastes * (1.0 / queue.patience.mean if queue.patience else 0.0)
     columns = day.lengths, day.paces, day.servers, day.speeds / queue.service.mean, patiences
     line = work = top = 0.0
+    reach = _steady_reach(day, arrivals)
     for row in np.column_stack([*columns, day.capacities]).tolist():
         length, pace, servers, service, patience, room = row
         rate, before = pace * arrivals.rate, line
@@ -57,7 +67,8 @@ def _foreseen(day: Day, arrivals: Arrivals) -> tuple[float, float]:
         wide = 8.0 * sqrt(clump * (longest + 2.0 * rate * memory))
         if excess < 0:
             wide = min(wide, 30.0 * clump * rate / -excess + 16.0 * sqrt(clump * longest))
-        wide = min(wide, room - servers) + 1.0
+        wide = min(max(wide, reach), room - servers) + 1.0
+        reach = max(reach + min(excess, 0.0) * length, 0.0)
         busy = min(servers, rate / service + longest + wide)
         width = wide + min(16.0 * sqrt(clump * busy), servers) + 50.0
         settled = 100.0 / service + (before + 4.0 * wide) / -excess if excess < 0 else length
