@@ -12,7 +12,12 @@ import { table, titled } from "../views/blocks.js";
 
 export const exponential = (mean) => mean && { kind: "exponential", mean };
 export const caution = (...words) => el("p", { class: "caution" }, words);
-export const cautions = (warnings, form) => warnings.map((text) => caution(prose(form.inWords(text))));
+
+/** Sentences on parts of the API that the form has no field for are left to “Method and accuracy”. */
+export const cautions = (warnings, form) => warnings
+  .map((text) => form.inWords(text).split(/(?<=\.) (?=[A-Z`“])/))
+  .filter(([first]) => !first.includes("`"))
+  .map((sentences) => caution(sentences.filter((sentence) => !sentence.includes("`")).join(" ")));
 
 /** Those of `values` that are set and are among `names`, as a query. */
 export const optionsOf = (values, names) =>

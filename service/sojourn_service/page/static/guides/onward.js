@@ -86,7 +86,11 @@ export function onward(fit, { signal }) {
   }, "primary");
   return titled("What next",
     el("div", { class: "buttons" }, grow, fit.profile
-      ? [button("Plan its day", () => go("day", { own: dayOf(fit) }), "primary"), note("A day's plan follows the daily cycle, but leaves out shorter bursts.")]
+      ? [
+        button("Plan its day", () => go("day", { own: dayOf(fit) }), "primary"),
+        note("A day's plan follows the daily cycle and the mean duration, but leaves out shorter bursts.",
+          fit.profile.start == null && " The log has no time of day, so 00:00 there is its first arrival."),
+      ]
       : note("The log shows no daily cycle, so there is no day to plan from it.")),
     growth);
 }

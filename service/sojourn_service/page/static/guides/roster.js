@@ -1,13 +1,13 @@
 // A planned day: its table, in which the agents can be changed, its charts and its totals.
 
 import { chart, intervalAxis, line, steps } from "../charts.js";
-import { button, el, present } from "../dom.js";
+import { button, el, present, prose } from "../dom.js";
 import { marginOf, misses, PLAIN, stated } from "../figures.js";
 import { counted, duration, number, percent } from "../format.js";
 import { valueAt } from "../pointer.js";
 import { card, charts, note, table, tiles, titled, verdict } from "../views/blocks.js";
 import { followUp } from "../views/followups.js";
-import { assumptions, caution, cautions, closing, headingInFile, judged, valueInFile } from "./answers.js";
+import { assumptions, caution, closing, headingInFile, judged, valueInFile } from "./answers.js";
 import { assumed, goal, LEVEL, scheduled, styleOf } from "./centre.js";
 
 const MOST_AGENTS = 100_000;
@@ -194,7 +194,7 @@ export function rosterView(results, context) {
   } };
   const fileRows = () => [["Interval", ...columns.map((column) => column[3])], ...rows.map((row) => [row.label, ...columns.map((column) => column[2](row))])];
   return [
-    card(top, comparison(rows, values), note(form.inWords(forecast.summary)), cautions(forecast.warnings, form),
+    card(top, comparison(rows, values), note(form.inWords(forecast.summary)), forecast.warnings.map((text) => caution(prose(form.inWords(text)))),
       closing(whole, context, { rows: fileRows })),
     figures,
     titled("The day", el("div", { class: "buttons steady" }, note("Change the agents in any interval to see the effect on it and on its neighbours."), undo, status), grid),

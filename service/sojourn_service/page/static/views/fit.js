@@ -36,6 +36,7 @@ export function replayView({ check, decision, diagnostics }) {
     titled(title,
       table(title, ["Servers", ...fields.map(([measure, , by]) => `${MEASURES[measure]}, ${by}`)],
         check.map((row, k) => [number(row.servers), ...cells(row, k)]), { chosen: servers.indexOf(decision?.servers) }),
+      decision && decision.percentile !== 99 && note(`These are p99s. Your target is on p${decision.percentile}.`),
       note("The replay sends the log's own jobs through the queue. The model was fitted to this same log: " +
         "the closer it comes, the more it can be trusted with other traffic.")));
 }
