@@ -49,7 +49,8 @@ def main() -> int:
         header(["", "Peer", "Peer, s", "Ours, s", "Ratio", "Target", "Difference", "Peak MB", ""])
     for name in workloads:
         for row in _alone(WORKLOADS[name], name):
-            agreed &= bool(row.difference < _AGREEMENT)
+            compared = row.difference is not None
+            agreed &= not compared or bool(row.difference < _AGREEMENT)
             verdict = "" if row.ratio >= row.target else " (missed)"
             memory = "" if row.peak_mb != row.peak_mb else round(row.peak_mb)
             line(
@@ -60,7 +61,7 @@ def main() -> int:
                     row.seconds,
                     row.ratio,
                     f"{row.target:.3g}{verdict}",
-                    f"{row.difference:.0e}",
+                    f"{row.difference:.0e}" if compared else "not compared",
                     memory,
                     row.note,
                 ]

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.solving import YARDSTICK, yardstick
 from benchmarks.timing import Row, ours, peak_mb, peer
+from solvers.ahead import compile_ahead
 
 _HOURS = (np.arange(48) + 0.5) / 2
 _PEAKS = (
@@ -52,6 +54,8 @@ _AGENTS = {
     },
 }
 
+_ERLANG_50 = _queue({"kind": "erlang", "phases": 50, "mean": 1.6}, servers=2)
+
 QUESTIONS: dict[str, tuple[dict[str, Any], float]] = {
     "about 300 agents sized for lognormal calls": (_AGENTS, 1),
     "48 intervals staffed with carry-over": (
@@ -59,6 +63,7 @@ QUESTIONS: dict[str, tuple[dict[str, Any], float]] = {
         0.2,
     ),
     "a surge on 96 servers, and the recovery": (_SURGE, 0.5),
+    "M/E50/2 with percentiles": ({"model": _ERLANG_50}, 2),
 }
 """Each request, and the least ratio of the yardstick's time to ours."""
 
@@ -77,3 +82,23 @@ def w16() -> list[Row]:
     peer_seconds, expected = peer(theirs)
     difference = float(abs(np.array(result.servers) - expected).max())
     return [Row("W16", "pyworkforce", peer_seconds, seconds, 1, difference, memory)]
+
+
+def w17() -> list[Row]:
+    """There is no peer's answer to compare with. The tests check these engines."""
+    compile_ahead()
+    found = {name: (*ours(request, 4.0), target) for name, (request, target) in QUESTIONS.items()}
+    limit = yardstick()
+    return [
+        Row(
+            f"W17, {name}",
+            YARDSTICK,
+            limit,
+            seconds,
+            target,
+            None,
+            np.nan,
+            result.diagnostics.method,
+        )
+        for name, (seconds, result, target) in found.items()
+    ]

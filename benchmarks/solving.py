@@ -207,7 +207,7 @@ def _stepped(slots: int, levels: int) -> Any:
 
 
 def w9() -> list[Row]:
-    analysis = {"kind": "transient", "at": [5000], "start": {"levels_up_to": 50}}
+    analysis = {"kind": "transient", "at": [5000], "start": {"levels_up_to": 50}, "wait": False}
     seconds, result = ours({"model": models.SLOTTED, "analysis": analysis})
     memory = peak_mb()
     peer_seconds, expected = peer(lambda: _stepped(5000, 600))

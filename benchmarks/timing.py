@@ -22,7 +22,7 @@ class Row:
     peer_seconds: float
     seconds: float
     target: float
-    difference: float
+    difference: float | None
     peak_mb: float
     note: str = ""
 

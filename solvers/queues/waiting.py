@@ -37,6 +37,7 @@ from solvers.queues.uniformized_wait import stepped_wait
 _NEGLIGIBLE = 1e-17
 _STRIDE = 128
 _MANY_PHASES = 48
+_MANY_LEVELS = 200
 _STEPS_FOR_LEVELS = 4000
 """So many steps cost about what following the listed levels at every point of an inversion does."""
 
@@ -171,13 +172,22 @@ class TaggedJob:
         return totals[:2].tolist(), flows.sum(axis=1).tolist()
 
     @cached_property
+    def _least_ahead(self) -> int:
+        """How many jobs are as good as always ahead, if they are many."""
+        found = int((self._positions.head.sum(axis=1).cumsum() < _NEGLIGIBLE * self._mass).sum())
+        return found if found > _MANY_LEVELS and not self._patience else 0
+
+    @cached_property
     def _served_transform(self) -> Callable[[Array], Array]:
         """E[e^(−sW); waits and is served], by the cheapest way."""
         if self._simple:
             return self._by_powers
         positions, servers, stepped = self._positions, self._departures, None
-        if (phases := positions.head.shape[1]) >= _MANY_PHASES:
-            most = phases**2 / 4 if positions.tail else _STEPS_FOR_LEVELS
+        levels, phases = positions.head.shape
+        most = phases**2 / 4 if positions.tail else _STEPS_FOR_LEVELS
+        # A line that is seldom long settles soon; one that is always long must be stepped through.
+        soon = self._patience or positions.tail or self._least_ahead == 0
+        if soon and (phases >= _MANY_PHASES or (levels >= _MANY_LEVELS and not self._patience)):
             parts = servers.moves, servers.finish, servers.start
             stepped = stepped_wait(positions, *parts, self._patience, most)
         return stepped.transform if stepped else self._by_levels
@@ -260,13 +270,23 @@ class TaggedJob:
                 inflow = emit[k][:, None] + np.tensordot(triangle[k, k + 1 :], flows[k + 1 :], 1)
                 flows[k] = real_times(turnover, self._mode_solvers[k].solve(shifts, inflow))
             flow = np.tensordot(start, flows, 1)
-        for ahead in range(len(head) - 1, -1, -1):
+        skipped = self._least_ahead * (self._least_ahead > head.shape[1] ** 2)
+        for ahead in range(len(head) - 1, skipped - 1, -1):
             flow += head[ahead][:, None]
             times = self._staying.solve(shifts + (ahead + 1) * self._patience, flow)
             flow = real_times(turnover, times)
             if self._patience:
                 flow += ahead * self._patience * times
-        return np.asarray(flow.sum(axis=0))
+        return self._after(skipped, flow, shifts) if skipped else np.asarray(flow.sum(axis=0))
+
+    def _after(self, departures: int, flow: Array, shifts: Array) -> Array:
+        """What is left of the flow after so many more, by squaring the transform of one."""
+        servers, rows = self._departures, flow.T[:, None]
+        staying = shifts[:, None, None] * np.eye(len(flow)) - dense(servers.d0)
+        power = np.linalg.solve(staying, dense(servers.turnover)[None])
+        for bit in f"{departures:b}"[::-1]:
+            rows, power = rows @ power if bit == "1" else rows, power @ power
+        return np.asarray(rows.sum(axis=(1, 2)))
 
 
 def _emit(tail: MatrixGeometric) -> Array:

@@ -17,7 +17,7 @@ from solvers.specs.results import Count, Delay
 
 _MOST_NUMBERS = 32
 _MOST_ENTRIES = 1000
-_NOT_MEASURES = ("diagnostics", "at", "start")
+_NOT_MEASURES = ("diagnostics", "at", "start", "phases")
 
 
 def margin_of(margins: Mapping[str, float] | None, pointer: str) -> float:

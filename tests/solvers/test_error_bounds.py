@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import solvers
 from solvers.context import ErrorBound
 from solvers.results.margins import margin_of, with_bounds
 from tests.campaign.expected import error
@@ -56,3 +57,12 @@ def test_the_margins_of_erlangization_hold_the_exact_answer():
         ]
         assert stages < 30 or margins["/runs/0/points/0/in_system/mean"] < 0.3 * true.mean
     assert np.mean(held) >= 0.95
+
+
+def test_the_phases_of_a_queue_get_no_margin():
+    arrivals = {"kind": "poisson", "rate": 0.3, "batch_sizes": [0.5, 0.5]}
+    model = {"kind": "queue", "arrivals": arrivals, "service": {"kind": "exponential", "mean": 1}}
+    analysis = {"kind": "stationary", "route": "fft", "vectors": True}
+    margins = solvers.solve({"model": model, "analysis": analysis}).diagnostics.margins
+    assert "/vectors" in margins
+    assert not any(pointer.startswith("/phases") for pointer in margins)

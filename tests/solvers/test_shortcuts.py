@@ -142,6 +142,13 @@ def test_a_stepped_wait_is_the_one_found_level_by_level(monkeypatch, model):
     assert stepped[0] is not None
 
 
+def test_a_line_that_is_always_long_is_passed_by_squaring(monkeypatch):
+    model = queue(2, 1.5, moments(3), capacity=600)
+    found = numbers(solve(model, times=[290.0]))
+    monkeypatch.setattr(waiting, "_MANY_LEVELS", 10**9)
+    assert found == pytest.approx(numbers(solve(model, times=[290.0])), rel=1e-9)
+
+
 @pytest.mark.parametrize("rate", [1e-9, 30.0, 700.0, 1e9])
 def test_the_recurrence_by_products_is_the_one_by_solves(monkeypatch, rate):
     gap = {"kind": "moments", "mean": 1 / rate, "scv": 0.13}

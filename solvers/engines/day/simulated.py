@@ -23,7 +23,7 @@ from solvers.simulation import days, facility
 
 _NOTHING = Listing(only=[])
 _ROUGH_JOBS, _CURVE_JOBS, _FEWEST_DAYS = 2e6, 3e6, 8
-_SECONDS = 9.0
+_SECONDS = 15.0
 _DELAYS = ("wait", "served_wait", "response")
 
 

@@ -70,14 +70,12 @@ class Station:
             return Chain(head, tail, discrete)
         top = min(top, self.capacity or 2**62)
         plain = range(servers + 2, top - len(self.arrivals.batches))
-        levels: list[Level] = []
-        for n in range(top + 1):
-            if n not in plain:
-                levels.append(self._level(n, top, marked))
-            elif self.patience and not marked:
-                levels.append(replace(levels[-1], downs=(self._down(n),)))
-            else:
-                levels.append(levels[-1])
+        levels = [self._level(n, top, marked) for n in range(min(plain.start, top + 1))]
+        if self.patience and not marked:
+            levels += [replace(levels[-1], downs=(self._down(n),)) for n in plain]
+        else:
+            levels += levels[-1:] * len(plain)
+        levels += [self._level(n, top, marked) for n in range(len(levels), top + 1)]
         return Chain(tuple(levels), None, discrete)
 
     @cached_property

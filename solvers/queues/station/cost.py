@@ -93,6 +93,18 @@ def work(station: Station, top: int) -> Work:
     )
 
 
+def _waiting_seconds(station: Station, top: int, phases: int) -> float:
+    """Unless departures renew, the wait is followed through each place that may be taken."""
+    room = top - station.servers
+    if not room or (not station.patience and 1 in (station.servers, station.service.size)):
+        return 0.0
+    load = station.load()
+    reach = 40.0 * (station.service.scv + station.arrivals.dispersion) / (abs(1.0 - load) + 1e-9)
+    usual = room if station.patience else min(room, reach)
+    each = 2e-4 + 2e-5 * phases / station.arrivals.size
+    return usual * each + 2e-5 * room * (load > 1.0)
+
+
 def extent(station: Station, top: int) -> Extent:
     """Of the chain cut at `top` jobs. Raises `TooLarge` if it is past a limit."""
     phases, needed = counted(station, top)[0], work(station, top)
@@ -101,4 +113,5 @@ def extent(station: Station, top: int) -> Extent:
         f"A chain of {top + 1:,} levels of up to {phases:,} phases",
         _remedy(station.service.size, station.servers, station.arrivals.size),
     )
-    return Extent(phases, top + 1, not station.endless, _SECONDS_PER_OPERATION * needed.operations)
+    seconds = _SECONDS_PER_OPERATION * needed.operations + _waiting_seconds(station, top, phases)
+    return Extent(phases, top + 1, not station.endless, seconds)
