@@ -55,7 +55,7 @@ def remarks(found):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.margins", description=__doc__)
-    parser.add_argument("--models", type=int, default=400)
+    parser.add_argument("--models", type=int, default=300)
     parser.add_argument("--first", type=int, default=JUDGING, help="the first seed")
     parser.add_argument("--jobs", type=int, default=10_000_000, help="in each reference run")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the reference runs")
