@@ -13,7 +13,7 @@ from sojourn.results.charts import Panel, draw, subplots
 from sojourn.results.fields import children
 from sojourn.results.layout import Block, Table
 from sojourn.results.shown import Result
-from solvers.analyses.matrices import _spelled
+from solvers.analyses.matrices import matrix_as_json
 from solvers.linalg.matrices import dense, entries, nonzeros
 from solvers.specs import results
 from solvers.specs.base import SparseMatrix
@@ -57,7 +57,7 @@ class MatricesResult(Result, results.MatricesResult):
     @field_serializer("*", mode="wrap")
     def _as_json(self, value: Any, handler: SerializerFunctionWrapHandler) -> Any:
         if hasattr(value, "ndim"):
-            value = _spelled(value) if value.ndim == 2 else value.tolist()
+            value = matrix_as_json(value) if value.ndim == 2 else value.tolist()
         return handler(value)
 
     @property

@@ -28,7 +28,7 @@ from solvers.specs.queues import SystemSpec
 from solvers.specs.results import MatricesResult
 
 
-def _spelled(matrix: Matrix) -> list[list[float]] | SparseMatrix:
+def matrix_as_json(matrix: Matrix) -> list[list[float]] | SparseMatrix:
     """Sparse where that takes at most half as many numbers."""
     cells = matrix.shape[0] * matrix.shape[1]
     if cells <= 400 or 6 * nonzeros(matrix) > cells:
@@ -154,7 +154,7 @@ class FundamentalMatrices(Question):
             if name == "U" and self._chain.discrete:
                 matrix = matrix + identity(matrix.shape[0])
             matrix = matrix[:-1, :-1] if self._killed else matrix
-            fields[name] = _spelled(matrix) if spelled else matrix
+            fields[name] = matrix_as_json(matrix) if spelled else matrix
         warn_of_unused(self._choices, passage.method)
         diagnostics = views.diagnostics(
             Report(passage.method, passage.iterations, passage.residual)

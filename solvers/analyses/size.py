@@ -16,7 +16,7 @@ from solvers.analyses.targets import (
     warn_of_leavers,
     warn_of_percents,
 )
-from solvers.analyses.varying import Reading, Varying, combined
+from solvers.analyses.varying import Measured, Varying, combined
 from solvers.context import report_progress
 from solvers.errors import SojournError
 from solvers.models.arrays import refuse
@@ -68,7 +68,7 @@ class Size(Varying):
     def _simulates(self, value: float) -> bool:
         return self._approximates(value) == "simulation"
 
-    def _trial(self, value: float, reading: Reading) -> Trial:
+    def _trial(self, value: float, reading: Measured) -> Trial:
         pairs = zip(self._spec.targets, reading.measures or (), strict=False)
         return Trial(
             value=value,
@@ -78,7 +78,7 @@ class Size(Varying):
             error=reading.error,
         )
 
-    def _reading(self, value: float) -> Reading:
+    def _reading(self, value: float) -> Measured:
         if self._simulates(value) and (getattr(self._analysis, "tolerance", 0) or 0) < _ROUGH / 2:
             rough = self._with_options(method="simulation", tolerance=_ROUGH)._read([value])
             if not in_doubt(self._spec, self._trial(value, rough), _CLEAR):

@@ -12,14 +12,14 @@ from solvers.analyses.options import listing_of, warn_of_seed
 from solvers.analyses.pointers.measures import check_measures
 from solvers.analyses.question import Intent, Question
 from solvers.analyses.schedule import day_query, day_view
-from solvers.analyses.staffing.goals import Goals, Values
+from solvers.analyses.staffing.goals import Goals, TargetValues
 from solvers.analyses.staffing.search import Search
 from solvers.analyses.staffing.steady import Sized, is_erlang, rough_servers, steady_servers
 from solvers.analyses.targets import shortfall, warn_of_leavers, warn_of_percents
 from solvers.analyses.varying import combined
 from solvers.context import stage, warn
 from solvers.engines.choice import Choice
-from solvers.engines.day.engine import DayEngine, Plan
+from solvers.engines.day.engine import DayEngine, Staffing
 from solvers.engines.engine import Engine
 from solvers.models.arrays import refuse
 from solvers.models.day import day_of
@@ -80,12 +80,12 @@ class Staff(Question):
         engine = self._choice().first if self._spec.carry_over else self._busiest()
         return Intent(None, engine.method(), engine.name, engine.exact)
 
-    def _require_met(self, plan: Plan, values: list[Values]) -> None:
+    def _require_met(self, plan: Staffing, values: list[TargetValues]) -> None:
         for k, found in enumerate(values):
             if self._goals.missed(k, found, self._spec.targets):
                 raise self._goals.impossible(k, plan[k], found)
 
-    def _first_guess(self, steady: Sized) -> Plan:
+    def _first_guess(self, steady: Sized) -> Staffing:
         """Without patience, a server may have to stay on until the line is empty."""
         plan = list(steady.servers)
         for k in steady.unmet:
@@ -119,7 +119,7 @@ class Staff(Question):
     def _diagnostics(
         self,
         schedule: ScheduleResult,
-        values: list[Values],
+        values: list[TargetValues],
         steady: list[Mapping[str, float]],
         trials: int,
     ) -> Diagnostics:

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.analyses.options import Only, listing_of, warn_of_times
 from solvers.analyses.question import Intent, Question, extent_of
 from solvers.analyses.transient_cost import Cost, motion_of
-from solvers.analyses.transient_waits import UNASKED_STATES, Waits, waits, waits_in_time
+from solvers.analyses.transient_waits import UNASKED_STATES, TransientWaits, waits, waits_in_time
 from solvers.chains.chain import Chain
 from solvers.chains.counts import MOST_LISTED
 from solvers.chains.drift import drift_of
@@ -185,7 +185,7 @@ class Transient(Question):
         method = Erlangized(self._process, starts, self._discrete, cut)
         return method.run(horizons, self._spec.stages, self._averaged)
 
-    def _waits(self, snapshots: list[Snapshot]) -> Waits | None:
+    def _waits(self, snapshots: list[Snapshot]) -> TransientWaits | None:
         if isinstance(self._source, Chain) or self._wait is False:
             return None
         if self._spec.count == "arrivals":

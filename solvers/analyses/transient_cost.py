@@ -34,7 +34,7 @@ def _diffusion(moves: Sequence[tuple[int, Matrix]]) -> tuple[float, float, float
 
 
 @dataclass(frozen=True)
-class Motion:
+class LevelMotion:
     """The level as a Brownian motion above `floor`, that gets no higher than `ceiling`.
 
     `rises` is the rate of moves up, and `pace` the largest rate out of a state.
@@ -59,7 +59,7 @@ class Motion:
         return min(time, max(distance, 0.0) / abs(self.speed)) if self.speed else 0.0
 
 
-def _of_station(station: Station) -> Motion:
+def _of_station(station: Station) -> LevelMotion:
     arrivals, service, servers = station.arrivals, station.service, station.servers
     rate, variance, rises = _diffusion([(0, arrivals.hidden), *enumerate(arrivals.batches, 1)])
     served, offered = servers / service.mean, rate * service.mean
@@ -71,26 +71,26 @@ def _of_station(station: Station) -> Motion:
         ceiling = min(ceiling, servers + line + 30)
     pace = float(row_sums(arrivals.hidden + arrivals.at_least[0]).max())
     pace += floor * float((row_sums(service.moves) + service.exits).max())
-    return Motion(rate - served, variance, rises, pace, floor, ceiling)
+    return LevelMotion(rate - served, variance, rises, pace, floor, ceiling)
 
 
-def motion_of(source: Chain | Station) -> Motion:
+def motion_of(source: Chain | Station) -> LevelMotion:
     if isinstance(source, Station):
         return _of_station(source)
     level, count = source.tail or source.head[len(source.head) // 2], len(source.head)
     pace = float(level.all_rates.max()) or 1.0
     if any(block.shape[1] != level.size for _, block in level.moves()):
-        return Motion(0.0, pace, pace, pace, count, count)
+        return LevelMotion(0.0, pace, pace, pace, count, count)
     speed, variance, rises = _diffusion(level.moves())
     limits = (count, inf) if source.tail else (0, count)
-    return Motion(speed, max(variance, 1e-3 * pace), rises or pace, pace, *limits)
+    return LevelMotion(speed, max(variance, 1e-3 * pace), rises or pace, pace, *limits)
 
 
 @dataclass(frozen=True)
 class Cost:
     """Of `starts` runs from levels up to `top`. They are `marked` if they count moves."""
 
-    motion: Motion
+    motion: LevelMotion
     phases: int
     starts: int
     top: int

@@ -23,7 +23,7 @@ _UNASKED_WORK = 4e6
 """The most work to spend on them, as `_work` counts it."""
 _REMEDY = "Set `wait` to true to have it all, or to false to do without."
 
-Waits = list[list[Delay]]
+TransientWaits = list[list[Delay]]
 """By snapshot, and then by start."""
 
 
@@ -39,7 +39,7 @@ def _law(station: Station, row: Array, offsets: Array) -> DelayLaw:
 
 def waits(
     station: Station, snapshots: Sequence[Snapshot], listing: Listing, whole: bool = True
-) -> Waits:
+) -> TransientWaits:
     """If not `whole`, only their moments."""
     found = []
     for snapshot in snapshots:
@@ -61,7 +61,7 @@ def _work(station: Station, snapshots: Sequence[Snapshot]) -> tuple[float, float
 
 def waits_in_time(
     station: Station, snapshots: Sequence[Snapshot], listing: Listing, asked: bool
-) -> Waits | None:
+) -> TransientWaits | None:
     """These never cost a request its answer, and unless `asked` for they add little work."""
     if any(snapshot.offsets is None for snapshot in snapshots):
         remedy = "Use fewer starts or points." if asked else _REMEDY

@@ -31,7 +31,7 @@ _MOST_WARNINGS = 20
 
 
 @dataclass(frozen=True)
-class Reading:
+class Measured:
     """The measures at one setting, or why there are none."""
 
     measures: list[float | None] | None
@@ -124,15 +124,15 @@ class Varying(Question):
     def _solved(self, values: Sequence[float], only: Only) -> Result:
         return answered(lambda: self._ask(values, only))
 
-    def _read(self, values: Sequence[float]) -> Reading:
+    def _read(self, values: Sequence[float]) -> Measured:
         try:
             result = self._solved(values, self._measures)
         except SojournError as error:
-            return Reading(None, None, Failure(**failure_fields(error)))
+            return Measured(None, None, Failure(**failure_fields(error)))
         stated = result.diagnostics.margins
         margins = [margin_of(stated, path) for path in self._measures] if stated else None
         measures = [measured(result, path) for path in self._measures]
-        return Reading(measures, result.diagnostics, None, margins)
+        return Measured(measures, result.diagnostics, None, margins)
 
 
 def combined(parts: Sequence[Diagnostics], fallback: str, margins: dict[str, float]) -> Diagnostics:

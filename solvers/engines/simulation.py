@@ -10,7 +10,7 @@ from solvers.queues.station.correlated import CorrelatedStation
 from solvers.queues.station.steady import SteadyStation
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import QueueAnswer
-from solvers.simulation.facility import Facility, JobClass, facility_of
+from solvers.simulation.facility import ClassLaws, Facility, facility_of
 from solvers.simulation.steady import expected_seconds, steady_state
 
 _USUAL_TOLERANCE = 0.05
@@ -18,7 +18,7 @@ _USUAL_TOLERANCE = 0.05
 
 def _correlated(station: CorrelatedStation) -> Facility:
     return Facility(
-        (JobClass(station.arrivals, station.service),),
+        (ClassLaws(station.arrivals, station.service),),
         capacity=station.capacity,
         blocks=station.blocks,
         completions=Arrivals(station.service.moves, (station.done,)),

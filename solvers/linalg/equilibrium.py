@@ -10,8 +10,8 @@ from solvers.linalg.graphs import closed_classes
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import (
     Array,
-    Listed,
     Matrix,
+    Triplets,
     dense,
     entries,
     is_dense,
@@ -58,7 +58,7 @@ def _likeliest(rates: Matrix) -> int:
                 return pin
         return int(abs(lapack.dgesv(jumps.T, ones, overwrite_a=1)[2]).argmax())
     rows, cols, values = entries(rates)
-    backward = Listed.of((cols, rows, -values / out[rows]), _NEARLY_ONE * ones)
+    backward = Triplets.of((cols, rows, -values / out[rows]), _NEARLY_ONE * ones)
     return int(abs(Pencil([backward]).factor(np.ones(1)).right(ones)).argmax())
 
 

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from solvers.context import fits
 from solvers.linalg.graphs import reachable
-from solvers.linalg.matrices import Array, Listed, Matrix, dense, entries, is_dense, row_sums
+from solvers.linalg.matrices import Array, Matrix, Triplets, dense, entries, is_dense, row_sums
 from solvers.linalg.pencil import BandFactors, Pencil, Singular, Solver
 
 _LAPACK_ORDER = 80
@@ -130,7 +130,7 @@ def _band_gth(pencil: Pencil, exits: Array) -> BandFactors:
 def _transposed_generator(rates: Matrix, exits: Array, banded: bool = False) -> Pencil:
     rows, cols, values = entries(rates)
     leaving = np.bincount(rows, values * (rows != cols), len(exits)) + exits
-    return Pencil([Listed.of((cols, rows, values), -leaving)], banded)
+    return Pencil([Triplets.of((cols, rows, values), -leaving)], banded)
 
 
 def _by_wide_band(rates: Matrix, exits: Array) -> Solver:

@@ -53,7 +53,7 @@ def _probe(size: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnGroups:
     """The nonzero columns of a nonnegative block, in groups that are multiples of one another.
 
     `group` and `share` give, for each of `used`, its group and its share of that group's sum.
@@ -79,14 +79,14 @@ class Columns:
         return self.block @ from_entries(shape, self.used, self.group, np.ones(len(self.used)))
 
 
-def nonzero_columns(block: Matrix) -> Columns:
+def nonzero_columns(block: Matrix) -> ColumnGroups:
     """Each nonzero column as a group of its own. A zero block counts as one column."""
     used = column_sums(block).nonzero()[0]
     used = used if len(used) else np.zeros(1, dtype=np.int64)
-    return Columns(block, used, np.arange(len(used)), np.ones(len(used)), len(used))
+    return ColumnGroups(block, used, np.arange(len(used)), np.ones(len(used)), len(used))
 
 
-def column_groups(block: Matrix) -> Columns:
+def column_groups(block: Matrix) -> ColumnGroups:
     """Group the columns by a fingerprint of their direction, then verify every entry."""
     plain = nonzero_columns(block)
     if plain.rank == 1:
@@ -100,7 +100,7 @@ def column_groups(block: Matrix) -> Columns:
     group = np.zeros(plain.rank, dtype=np.int64)
     group[order[1:]] = np.cumsum(starts)
     share = weight / np.bincount(group, weight)[group]
-    grouped = Columns(block, plain.used, group, share, int(group.max()) + 1)
+    grouped = ColumnGroups(block, plain.used, group, share, int(group.max()) + 1)
     rows, cols, values = entries(block)
     place = np.searchsorted(plain.used, cols)
     rebuilt = grouped.sums()[rows, group[place]] * share[place]

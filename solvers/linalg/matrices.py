@@ -16,7 +16,7 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any
 """An `Array` or a `scipy.sparse.csr_array`."""
 Entries: TypeAlias = tuple[Array, Array, Array]
-Shape: TypeAlias = tuple[int, int]
+MatrixShape: TypeAlias = tuple[int, int]
 
 SMALL = 128 * 128
 _DENSE_SHARE = 0.2
@@ -28,10 +28,10 @@ np.empty(2**24, dtype=np.uint8)
 
 
 @dataclass(frozen=True)
-class Listed:
+class Triplets:
     """A square matrix as its entries, for a caller that would only take it apart again."""
 
-    shape: Shape
+    shape: MatrixShape
     entries: Entries
 
     @classmethod
@@ -65,7 +65,7 @@ def entries(matrix: Matrix) -> Entries:
     if is_dense(matrix):
         rows, cols = matrix.nonzero()
         return rows, cols, matrix[rows, cols]
-    if isinstance(matrix, Listed):
+    if isinstance(matrix, Triplets):
         return matrix.entries
     csr = matrix.tocsr()
     rows = np.arange(csr.shape[0]).repeat(csr.indptr[1:] - csr.indptr[:-1])
@@ -84,7 +84,7 @@ def stored(matrix: Matrix) -> int:
     return int(matrix.size if is_dense(matrix) else matrix.nnz)
 
 
-def _compressed(shape: Shape, rows: Array, cols: Array, values: Array) -> Matrix:
+def _compressed(shape: MatrixShape, rows: Array, cols: Array, values: Array) -> Matrix:
     """For entries that are few or in order, this is much quicker than SciPy's conversion."""
     if not 0 < len(values) < 2**31 > max(shape):
         return sparse.csr_array((values, (rows, cols)), shape=shape)
@@ -104,7 +104,7 @@ def _compressed(shape: Shape, rows: Array, cols: Array, values: Array) -> Matrix
     return matrix
 
 
-def from_entries(shape: Shape, rows: Array, cols: Array, values: Array) -> Matrix:
+def from_entries(shape: MatrixShape, rows: Array, cols: Array, values: Array) -> Matrix:
     """The matrix with these entries, in the storage that suits it. Repeated entries add up."""
     size = shape[0] * shape[1]
     if size <= SMALL or len(values) > _DENSE_SHARE * size:
@@ -121,7 +121,7 @@ def tidy(matrix: Matrix) -> Matrix:
     return sparse.csr_array(matrix)
 
 
-def zeros(shape: Shape) -> Matrix:
+def zeros(shape: MatrixShape) -> Matrix:
     return np.zeros(shape) if shape[0] * shape[1] <= SMALL else sparse.csr_array(shape)
 
 
@@ -173,7 +173,7 @@ def with_diagonal(matrix: Matrix, values: Array | float) -> Matrix:
         copy.reshape(-1)[:: len(copy) + 1] = values
         return copy
     return _compressed(
-        matrix.shape, *Listed.of(entries(matrix), np.full(matrix.shape[0], values)).entries
+        matrix.shape, *Triplets.of(entries(matrix), np.full(matrix.shape[0], values)).entries
     )
 
 
@@ -246,7 +246,7 @@ def kron_sum(left: Matrix, right: Matrix) -> Matrix:
 class Assembly:
     """A matrix put together from blocks, which add up where they overlap."""
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: MatrixShape) -> None:
         self.shape = shape
         empty = np.zeros(0, dtype=np.int64)
         self._parts: list[Entries] = [(empty, empty, np.zeros(0))]

@@ -13,7 +13,7 @@ from solvers.linalg.matrices import (
     SMALL,
     Array,
     Matrix,
-    Shape,
+    MatrixShape,
     entries,
     from_entries,
     is_dense,
@@ -31,7 +31,7 @@ ROUNDING = 5e-6
 """A sum that is off by less than this share of its row's scale passes without a warning."""
 _DUST = 1e-12
 
-Block = tuple[MatrixSpec, str, Shape]
+Block = tuple[MatrixSpec, str, MatrixShape]
 """A matrix, its pointer, and the shape that it must have."""
 
 
@@ -39,7 +39,7 @@ def refuse(pointer: str, detail: str) -> InvalidRequest:
     return invalid([(pointer, detail)])
 
 
-def shape_of(spec: MatrixSpec) -> Shape:
+def shape_of(spec: MatrixSpec) -> MatrixShape:
     if isinstance(spec, SparseMatrix):
         return spec.shape[0], spec.shape[1]
     return len(spec), len(spec[0])
@@ -54,7 +54,7 @@ def order_of(spec: MatrixSpec, pointer: str) -> int:
 
 
 def listed(
-    specs: Sequence[MatrixSpec] | MatrixSpec, many: bool, pointer: str, shape: Shape
+    specs: Sequence[MatrixSpec] | MatrixSpec, many: bool, pointer: str, shape: MatrixShape
 ) -> list[Block]:
     """The blocks of a field that holds one matrix, or a list of them."""
     if not many:
@@ -159,7 +159,7 @@ def transition_rows(
 
 
 def faultless_rows(
-    runs: Sequence[Sequence[Any]], shapes: Sequence[Shape], discrete: bool
+    runs: Sequence[Sequence[Any]], shapes: Sequence[MatrixShape], discrete: bool
 ) -> list[Array] | None:
     """`transition_rows` for many small dense levels at once: each run is one block of every level.
 

@@ -10,7 +10,7 @@ from solvers.models.laws import same_length, timed_law
 from solvers.models.processes import checked, continuous_stream
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.streams import Stream
-from solvers.queues.classes import Jobs, MarkedArrivals, MulticlassModel
+from solvers.queues.classes import ClassModel, MarkedArrivals, MulticlassModel
 from solvers.queues.fluid import FluidModel
 from solvers.specs.queues import Fluid, MulticlassQueue
 
@@ -50,7 +50,7 @@ def multiclass_model(spec: MulticlassQueue) -> MulticlassModel:
         at = f"/model/classes/{k}"
         service = timed_law(jobs.service, f"{at}/service")
         patience = timed_law(jobs.patience, f"{at}/patience") if jobs.patience else None
-        classes.append(Jobs(jobs.name, arrivals, service, patience))
+        classes.append(ClassModel(jobs.name, arrivals, service, patience))
     if len(classes) == 1 and spec.discipline != "fcfs":
         warn("`discipline` had no effect: there is one class.")
     return MulticlassModel(tuple(classes), spec.servers, spec.discipline, marked)

@@ -20,7 +20,7 @@ def _weibull_shape(scv: float) -> float:
 
 
 @dataclass(frozen=True)
-class Family:
+class ShapeFamily:
     """`shape` follows from the SCV. At scale one, the others give a mean and a log quantile."""
 
     name: str
@@ -50,19 +50,19 @@ class Family:
 
 
 FAMILIES = {
-    "lognormal": Family(
+    "lognormal": ShapeFamily(
         "lognorm",
         lambda scv: sqrt(log1p(scv)),
         lambda sigma: 1.0 + expm1(0.5 * sigma**2),
         lambda sigma, tail: -sigma * float(ndtri(tail)),
     ),
-    "gamma": Family(
+    "gamma": ShapeFamily(
         "gamma",
         lambda scv: 1.0 / scv,
         lambda shape: shape,
         lambda shape, tail: log(max(gammainccinv(shape, tail), 1e-305)),
     ),
-    "weibull": Family(
+    "weibull": ShapeFamily(
         "weibull_min",
         _weibull_shape,
         lambda shape: exp(lgamma(1.0 + 1.0 / shape)),

@@ -26,7 +26,7 @@ _RUNG_DECAY = 1e-4
 """No rung lets the survival fall by more than this, since I + F cancels past it."""
 
 
-class _Squarings:
+class Squarings:
     """exp(T·step·2^k) − I for k = 0, 1, …"""
 
     def __init__(self, matrix: Array) -> None:
@@ -52,7 +52,7 @@ class MatrixExponential(DelayLaw):
     """`left` is (−T)⁻¹ · exits, and `start` has zeros for any states that this delay never uses."""
 
     def __init__(
-        self, ladder: _Squarings, start: Array, left: Array, mean: float, std: float
+        self, ladder: Squarings, start: Array, left: Array, mean: float, std: float
     ) -> None:
         super().__init__(mean, std)
         self._ladder, self._start, self._left = ladder, start, left
@@ -174,7 +174,7 @@ def wait_and_response(
     joined = np.zeros((size + extra, size + extra))
     joined[:size, :size], joined[:size, size:] = matrix, exits[:, None] * service.initial
     joined[size:, size:] = dense(generator(service.moves, service.exits))
-    ladder = _Squarings(joined)
+    ladder = Squarings(joined)
     starts, lefts = np.zeros((2, 2, size + extra))
     starts[:, :size], starts[1, size:] = start, immediate * service.initial
     lefts[:, :size], lefts[1, size:] = left, 1.0

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.linalg.gth import fundamental
 from solvers.linalg.matrices import Array, dense, generator
 from solvers.processes.delays import DelayLaw, spread
-from solvers.processes.matrix_exponential_delays import MatrixExponential, _Squarings
+from solvers.processes.matrix_exponential_delays import MatrixExponential, Squarings
 from solvers.processes.phase_type import PhaseType
 
 
@@ -25,7 +25,7 @@ class _PhaseTypeDelay(DelayLaw):
     @cached_property
     def _whole(self) -> DelayLaw:
         law = self._law
-        ladder = _Squarings(dense(generator(law.moves, law.exits)))
+        ladder = Squarings(dense(generator(law.moves, law.exits)))
         return MatrixExponential(ladder, law.initial, np.ones(law.size), *self._moments)
 
     def survival(self, times: Sequence[float]) -> list[float] | None:

@@ -18,14 +18,17 @@ _FULL = 1.0 - CRITICAL
 
 @dataclass(frozen=True, eq=False)
 class MarkedArrivals:
-    """`hidden` holds the moves without an arrival, and `brings[k]` those with a job of class k."""
+    """`hidden` holds the moves without an arrival, and `brings[k]` those with a job of class k.
+
+    All are nonnegative: a generator's diagonal is left out.
+    """
 
     hidden: Matrix
     brings: tuple[Matrix, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Jobs:
+class ClassModel:
     """One class. `arrivals` is its own stream, with no regard to the other classes."""
 
     name: str
@@ -49,7 +52,7 @@ def quoted(names: Sequence[str]) -> str:
 class MulticlassModel(Model):
     """The first class is the highest. The classes are independent unless `marked` joins them."""
 
-    classes: tuple[Jobs, ...]
+    classes: tuple[ClassModel, ...]
     servers: int = 1
     discipline: Discipline = "fcfs"
     marked: MarkedArrivals | None = None

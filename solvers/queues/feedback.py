@@ -19,7 +19,7 @@ from solvers.linalg.matrices import Array, diagonal
 from solvers.processes.arrivals import renewal
 from solvers.processes.phase_type import exponential
 from solvers.queues.lattice_models import LATTICE_METHODS, served_when_idle, with_enough_levels
-from solvers.queues.preempted import Passage, not_in_service, preempted_measures
+from solvers.queues.preempted import PreemptedPassage, not_in_service, preempted_measures
 from solvers.queues.priority import cut_level
 from solvers.queues.station.chain import Station
 from solvers.queues.station.steady import SteadyStation
@@ -116,6 +116,6 @@ class Feedback(System):
             stages.weighted(np.array([0.0, 1.0])).normalized(),
             self.arrival_rate * self.feedback,
             1.0 / self.second_rate,
-            passage=lambda: Passage(self._transforms, self.first_rate + self.second_rate),
+            passage=lambda: PreemptedPassage(self._transforms, self.first_rate + self.second_rate),
         )
         return TwoQueueAnswer(report, first, second)

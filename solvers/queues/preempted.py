@@ -31,7 +31,7 @@ def not_in_service(count: Levels) -> Levels:
 
 
 @dataclass(frozen=True)
-class Passage:
+class PreemptedPassage:
     """The Laplace transforms of the survival functions of a job's delays, at any points.
 
     The rows are the response, the wait, and the time until service first starts. `rate` and
@@ -74,11 +74,11 @@ class _Delays:
     """`response` is the mean by Little's law, which checks that by first passage."""
 
     name: str
-    passage: Callable[[], Passage] | None
+    passage: Callable[[], PreemptedPassage] | None
     response: float | None
     service_mean: float
 
-    def _whole(self, passage: Passage, response: float) -> tuple[list[DelayLaw], float]:
+    def _whole(self, passage: PreemptedPassage, response: float) -> tuple[list[DelayLaw], float]:
         """A step along the imaginary axis gives a derivative with no subtraction."""
         step, far = 1.0 / (_FAR * response), _FAR * passage.rate
         near, beyond = passage.transforms(np.array([1j * step, far])).T
@@ -101,7 +101,7 @@ class _Delays:
 
     @cached_property
     def found(self) -> tuple[Sequence[DelayLaw], float | None]:
-        """The laws of the rows of a `Passage`, and the chance of any wait."""
+        """The laws of the rows of a `PreemptedPassage`, and the chance of any wait."""
         if self.response is None:
             return [DelayLaw(None)] * 3, None
         reason = "Later jobs decide when a job is served."
@@ -129,7 +129,7 @@ def preempted_measures(
     throughput: float,
     service_mean: float,
     loss_probability: float = 0.0,
-    passage: Callable[[], Passage] | None = None,
+    passage: Callable[[], PreemptedPassage] | None = None,
 ) -> Measures:
     """Without a `passage`, only the means of the delays are known."""
     response = mean_and_std(in_system)[0] / throughput if throughput else None

@@ -36,7 +36,7 @@ from solvers.processes.arrivals import TwoClasses
 from solvers.processes.phase_type import PhaseType, exponential
 from solvers.queues.first_passage import LowJob
 from solvers.queues.lattice_models import LATTICE_METHODS, served_when_idle, with_enough_levels
-from solvers.queues.preempted import Passage, not_in_service, preempted_measures
+from solvers.queues.preempted import PreemptedPassage, not_in_service, preempted_measures
 from solvers.queues.station.chain import Station
 from solvers.queues.station.steady import SteadyStation
 from solvers.queues.system import Extent, System
@@ -196,7 +196,7 @@ class Priority(System):
             states,
         )
 
-    def _passage(self, states: Levels | None) -> Passage:
+    def _passage(self, states: Levels | None) -> PreemptedPassage:
         """High counts that are all but never reached are left out."""
         if states is None:
             raise TooLarge(f"The chain's states do not fit in memory. {_REMEDY}")
@@ -220,7 +220,7 @@ class Priority(System):
         laws = (self.high_service, service)
         fastest = outflow(rates).max() + (row_sums(service.moves) + service.exits).max()
         cycle = max(free, *(law.size * bool(nonzeros(law.moves)) for law in laws))
-        return Passage(job.transforms, float(fastest), cycle, job.operations)
+        return PreemptedPassage(job.transforms, float(fastest), cycle, job.operations)
 
     def solve(self, choices: Choices, least: int) -> PriorityAnswer:
         self.extent()

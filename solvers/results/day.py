@@ -19,7 +19,7 @@ _LEFT_OF_THE_RISE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class PeriodAnswer:
     """An interval or a whole day: the jobs offered in it, and the measures over those."""
 
     arrivals: float
@@ -53,7 +53,7 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class BacklogCurve:
     """The mean number that wait at `times`, of which `edges` are the intervals' own."""
 
     times: Array
@@ -102,9 +102,9 @@ def _shortened(interval: results.Interval, most: int) -> results.Interval:
 @dataclass(frozen=True, eq=False)
 class DayAnswer(Answer):
     servers: Array
-    intervals: Sequence[Stretch]
-    overall: Stretch
-    backlog: Curve
+    intervals: Sequence[PeriodAnswer]
+    overall: PeriodAnswer
+    backlog: BacklogCurve
     margins: dict[str, float] | None = None
 
     def _interval(self, k: int, listing: Listing) -> results.Interval:

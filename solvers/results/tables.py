@@ -9,12 +9,12 @@ from pydantic import BaseModel
 
 from solvers.specs.results import Interval, ScheduleResult, StaffResult, SweepResult
 
-Table = list[list[Any]]
+TableRows = list[list[Any]]
 """A header, and then rows."""
 
 
-def _sweep(result: SweepResult) -> Table:
-    table: Table = [[*result.paths, *result.measures, "error", "detail"]]
+def _sweep(result: SweepResult) -> TableRows:
+    table: TableRows = [[*result.paths, *result.measures, "error", "detail"]]
     for point in result.points:
         error = [point.error.code, point.error.detail] if point.error else ["", ""]
         values = [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in point.values]
@@ -36,13 +36,13 @@ def _cells(interval: Interval) -> dict[str, Any]:
     return cells
 
 
-def _schedule(result: ScheduleResult) -> Table:
+def _schedule(result: ScheduleResult) -> TableRows:
     rows = list(map(_cells, result.intervals))
     header = list(dict.fromkeys(name for row in sorted(rows, key=len)[::-1] for name in row))
     return [["interval", *header], *([k, *map(row.get, header)] for k, row in enumerate(rows))]
 
 
-def _staff(result: StaffResult) -> Table:
+def _staff(result: StaffResult) -> TableRows:
     columns: dict[str, Any] = {"interval": range(len(result.servers)), "start": result.starts}
     for name in ("arrivals", "servers", "scheduled", "steady_servers"):
         columns[name] = getattr(result, name)
@@ -55,7 +55,7 @@ def _staff(result: StaffResult) -> Table:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-TABLES: dict[str, tuple[type[BaseModel], Callable[[Any], Table]]] = {
+TABLES: dict[str, tuple[type[BaseModel], Callable[[Any], TableRows]]] = {
     "sweep": (SweepResult, _sweep),
     "schedule": (ScheduleResult, _schedule),
     "staff": (StaffResult, _staff),
@@ -69,7 +69,7 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if formula else cell
 
 
-def table_as_csv(table: Table) -> str:
+def table_as_csv(table: TableRows) -> str:
     out = io.StringIO()
     csv.writer(out).writerows(map(_inert, row) for row in table)
     return out.getvalue()

@@ -9,17 +9,17 @@ A queue, or classes (`steady`, `facility`)::
 
     steady_state(facility_of(queue), [listing], 0.05, seed).classes[0]
 
-    gold, rest = JobClass(stream, service, patience), JobClass(other_stream, other_service)
+    gold, rest = ClassLaws(stream, service, patience), ClassLaws(other_stream, other_service)
     facility = Facility((gold, rest), servers=4, discipline="preemptive")
     listings = [listing.within("/classes/gold"), listing.within("/classes/rest")]
     outcome = steady_state(facility, listings, 0.05, seed)  # .report, .classes
 
-For one MAP that marks the classes, give `Facility(marked=Marked(hidden, marks))`, and None as each
-class's stream.
+For one MAP that marks the classes, give the facility `marked=MarkedArrivals(hidden, brings)`, and
+None as each class's stream.
 
 A day (`days`). `paces` and `speeds` are relative to the facility's arrivals and service::
 
-    day = Day(lengths, paces, servers, speeds, start="empty")
+    day = Timetable(lengths, paces, servers, speeds, start="empty")
     outcome = simulate_day(facility_of(queue), day, [listing] * len(lengths), listing, 0.05, seed)
     outcome.intervals[3].wait, outcome.overall.utilization, outcome.report
 

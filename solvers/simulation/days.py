@@ -14,7 +14,7 @@ from solvers.linalg.matrices import Array
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.simulation.estimates import FLOOR, Estimate, Figure, Sample
-from solvers.simulation.facility import Day, Facility
+from solvers.simulation.facility import Facility, Timetable
 from solvers.simulation.kernels.layout import IN_SYSTEM, INTERVAL, SERVED
 from solvers.simulation.machines import UNLIMITED, GeneralMachine
 from solvers.simulation.margins import uncontrolled
@@ -23,7 +23,7 @@ from solvers.simulation.scales import scales
 from solvers.simulation.source import BLOCK, CHOICES, Source, generator
 from solvers.simulation.stopping import (
     MOST_BATCHES,
-    Plan,
+    Batching,
     budget,
     collect,
     conclude,
@@ -49,7 +49,12 @@ class DayOutcome:
 
 class _Study:
     def __init__(
-        self, facility: Facility, day: Day, listings: Sequence[Listing], tolerance: float, seed: int
+        self,
+        facility: Facility,
+        day: Timetable,
+        listings: Sequence[Listing],
+        tolerance: float,
+        seed: int,
     ) -> None:
         self._facility, self._day, self._listings = facility, day, listings
         self._tolerance, self._seed, self._source = tolerance, seed, Source(facility)
@@ -178,7 +183,7 @@ class _Study:
             **fields,
         )
 
-    def _plan(self, days: int | None) -> Plan:
+    def _plan(self, days: int | None) -> Batching:
         most, least = self._most / self._work, _LEAST_BATCH / self._work
         if most < _FEWEST_BATCHES / 4:
             raise TooLarge(
@@ -196,8 +201,8 @@ class _Study:
             least = max(least, min(settling / 2, most / _FIRST_BATCHES))
         if days:
             size = ceil(days / (MOST_BATCHES // 2))
-            return Plan(size, max(ceil(days / size), _FEWEST_BATCHES), 0)
-        return Plan(ceil(least), int(np.clip(most / 3, _FEWEST_BATCHES, _FIRST_BATCHES)), most)
+            return Batching(size, max(ceil(days / size), _FEWEST_BATCHES), 0)
+        return Batching(ceil(least), int(np.clip(most / 3, _FEWEST_BATCHES, _FIRST_BATCHES)), most)
 
     def outcome(self, days: int | None) -> DayOutcome:
         plan, before = self._plan(days), self._machine.cycles
@@ -223,7 +228,7 @@ def _shown(listing: Listing) -> Listing:
 
 def simulate_day(
     facility: Facility,
-    day: Day,
+    day: Timetable,
     intervals: Sequence[Listing],
     overall: Listing,
     tolerance: float,

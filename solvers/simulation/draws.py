@@ -37,7 +37,7 @@ def pick(random: Generator, chances: Array, count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Part(ABC):
+class Substream(ABC):
     """One stream. A batch with mark m has `sizes[m]` jobs of class `kinds[m]`, and `works[m]`."""
 
     sizes: Array
@@ -75,7 +75,7 @@ class Part(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Phased(Part):
+class Phased(Substream):
     """A Markovian stream: `marked[m]` has the moves that bring mark m."""
 
     hidden: Matrix
@@ -173,7 +173,7 @@ class Phased(Part):
 
 @dataclass(frozen=True)
 class Sampler:
-    """`draw(random, count)` gives independent times. `cost` is as for a `Part`."""
+    """`draw(random, count)` gives independent times. `cost` is as for a `Substream`."""
 
     draw: Callable[[Generator, int], Array]
     cost: float
@@ -220,7 +220,7 @@ def sampler(law: Law) -> Sampler:
 
 
 @dataclass(frozen=True, eq=False)
-class Renewed(Part):
+class Renewed(Substream):
     """Independent gaps, between batches whose marks have these `chances`."""
 
     gap: Law

@@ -3,31 +3,21 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from solvers.linalg.matrices import Array, Matrix
+from solvers.linalg.matrices import Array
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import Law, PhaseType
 from solvers.processes.streams import Stream
+from solvers.queues.classes import Discipline, MarkedArrivals
 from solvers.queues.queue import QueueModel
 
 
 @dataclass(frozen=True, eq=False)
-class JobClass:
+class ClassLaws:
     """`arrivals` is None if the facility's `marked` process brings the jobs."""
 
     arrivals: Stream | None
     service: Law
     patience: Law | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Marked:
-    """One MAP for all classes: `marks[k]` has the moves that bring a job of class k.
-
-    `hidden` has the other moves. All are nonnegative: a generator's diagonal is left out.
-    """
-
-    hidden: Matrix
-    marks: tuple[Matrix, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +31,10 @@ class Facility:
     one class on one server without patience, whose `service` is then the law of a typical gap.
     """
 
-    classes: tuple[JobClass, ...]
+    classes: tuple[ClassLaws, ...]
     servers: int = 1
-    discipline: Literal["fcfs", "priority", "preemptive"] = "fcfs"
-    marked: Marked | None = None
+    discipline: Discipline = "fcfs"
+    marked: MarkedArrivals | None = None
     capacity: int | None = None
     blocks: bool = False
     replicas: int = 1
@@ -70,7 +60,7 @@ class Facility:
 
 def facility_of(queue: QueueModel) -> Facility:
     return Facility(
-        (JobClass(queue.arrivals, queue.service, queue.patience),),
+        (ClassLaws(queue.arrivals, queue.service, queue.patience),),
         queue.servers,
         capacity=queue.capacity,
         blocks=queue.blocks,
@@ -80,7 +70,7 @@ def facility_of(queue: QueueModel) -> Facility:
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class Timetable:
     """One entry for each interval. Its `servers`, for each replica, replace the facility's.
 
     `paces` multiply every rate of the arrivals, and may be 0. `speeds` divide the service times,

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from solvers.linalg.matrices import Array
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.streams import Renewals, parts_of
-from solvers.simulation.draws import Part, Phased, Renewed, Sampler, Steps, sampler
+from solvers.simulation.draws import Phased, Renewed, Sampler, Steps, Substream, sampler
 from solvers.simulation.facility import Facility
 from solvers.simulation.kernels.layout import Jobs
 
@@ -26,7 +26,7 @@ def generator(seed: Sequence[int], *purpose: int) -> Generator:
     return Generator(np.random.SFC64(np.random.SeedSequence(list(seed), spawn_key=purpose)))
 
 
-def _part(stream: Arrivals | Renewals, kind: int, service: float) -> Part:
+def _part(stream: Arrivals | Renewals, kind: int, service: float) -> Substream:
     sizes = np.arange(1, 1 + len(stream.sizes if isinstance(stream, Renewals) else stream.batches))
     marks = sizes, np.full(len(sizes), kind), sizes * service
     if isinstance(stream, Renewals):
@@ -81,11 +81,11 @@ class Source:
     facility: Facility
 
     @cached_property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[Substream]:
         classes, marked = self.facility.classes, self.facility.marked
         means, kinds = np.array([job.service.mean for job in classes]), np.arange(len(classes))
         if marked:
-            return [Phased(np.ones_like(kinds), kinds, means, marked.hidden, marked.marks)]
+            return [Phased(np.ones_like(kinds), kinds, means, marked.hidden, marked.brings)]
         return [
             _part(stream, kind, job.service.mean)
             for kind, job in enumerate(classes)
@@ -101,7 +101,7 @@ class Source:
         return np.asarray(np.sum(rates, axis=0))
 
     @cached_property
-    def completions(self) -> Part | None:
+    def completions(self) -> Substream | None:
         process = self.facility.completions
         return _part(process, 0, 1.0 / process.rate) if process else None
 

@@ -25,7 +25,7 @@ from solvers.simulation.runs import Run
 from solvers.simulation.scales import Scales, scales
 from solvers.simulation.source import BLOCK, CHOICES, Source, generator
 from solvers.simulation.stopping import (
-    Plan,
+    Batching,
     budget,
     collect,
     conclude,
@@ -57,13 +57,13 @@ def _machine(facility: Facility, seed: int) -> Machine:
     return GeneralMachine(facility, intervals, len(facility.classes), tie_of(facility), random)
 
 
-def _plan(source: Source, found: Scales, tolerance: float) -> tuple[int, Plan]:
+def _plan(source: Source, found: Scales, tolerance: float) -> tuple[int, Batching]:
     """The jobs of the warm-up, and the batches after it: powers of two, which few changes move."""
     rate, most = source.rates.sum(), budget(source, tolerance, source.facility.plain)
     warm_up = min(2 ** ceil(np.log2(min(rate * found.warm_up + 1.0, most))), ceil(most / 4))
     size = max(rate * max(4.0 * found.relaxation, found.cycle), _LEAST_BATCH)
     size = min(2 ** ceil(np.log2(min(size, most))), ceil((most - warm_up) / _FIRST_BATCHES))
-    return warm_up, Plan(size, _FIRST_BATCHES, most - warm_up)
+    return warm_up, Batching(size, _FIRST_BATCHES, most - warm_up)
 
 
 def expected_seconds(facility: Facility, tolerance: float, percentiles: bool = True) -> float:

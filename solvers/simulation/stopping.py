@@ -73,7 +73,7 @@ def judged(figures: Iterable[Figure], listing: Listing) -> list[Figure]:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Batching:
     """Batches of `size` units, which are jobs or days: at first `batches`, and `most` units."""
 
     size: int
@@ -82,7 +82,7 @@ class Plan:
 
 
 def collect(
-    plan: Plan, run: Callable[[int], Batch], excess: Callable[[Sequence[Batch]], float]
+    plan: Batching, run: Callable[[int], Batch], excess: Callable[[Sequence[Batch]], float]
 ) -> list[Batch]:
     """Add batches until their `excess`, the worst error over the tolerance, is at most one.
 

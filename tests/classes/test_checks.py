@@ -52,9 +52,9 @@ def test_a_level_of_the_wrong_mass(monkeypatch):
 
 
 def test_wrong_chances_of_a_free_server(monkeypatch):
-    right = pool.Pool.chances.func
+    right = pool.SharedServers.chances.func
     wrong = property(lambda self: (*right(self)[:2], right(self)[2] * OFF))
-    monkeypatch.setattr(pool.Pool, "chances", wrong)
+    monkeypatch.setattr(pool.SharedServers, "chances", wrong)
     assert fails(classes(*[(poisson(1), exponential())] * 2, servers=3), "workload")
 
 

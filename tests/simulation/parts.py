@@ -4,7 +4,7 @@ import solvers
 from solvers.processes.arrivals import renewal
 from solvers.processes.phase_type import exponential
 from solvers.results.listing import Listing
-from solvers.simulation.facility import JobClass
+from solvers.simulation.facility import ClassLaws
 
 MEANS = Listing(only=["/wait/mean"])
 LOGNORMAL = {"kind": "lognormal", "mean": 1, "scv": 2}
@@ -27,7 +27,7 @@ def simulated(*parts, **fields):
 
 
 def poisson_jobs(rate, service=None, patience=None):
-    return JobClass(renewal(exponential(rate)), service or exponential(1.0), patience)
+    return ClassLaws(renewal(exponential(rate)), service or exponential(1.0), patience)
 
 
 def holds(measures, pointer, truth, tightness=0.06):

@@ -8,8 +8,9 @@ import pytest
 from solvers.processes.durations import constant
 from solvers.processes.families import FAMILIES
 from solvers.processes.phase_type import exponential
+from solvers.queues.classes import MarkedArrivals
 from solvers.results.listing import Listing
-from solvers.simulation.facility import Facility, JobClass, Marked
+from solvers.simulation.facility import ClassLaws, Facility
 from solvers.simulation.steady import steady_state
 from tests.simulation.parts import MEANS, holds, poisson_jobs
 
@@ -70,8 +71,8 @@ def _preemptive_chain(hidden, marks, servers, speeds, patience, top=45):
 def test_marked_classes_preempt_on_several_servers():
     hidden = np.array([[0, 0.3], [0.2, 0]])
     marks = np.array([[1.5, 0.2], [0, 0.3]]), np.array([[1.2, 0], [0.3, 2.0]])
-    classes = JobClass(None, exponential(0.8), exponential(1.0)), JobClass(None, exponential(2.0))
-    facility = Facility(classes, 3, "preemptive", Marked(hidden, marks))
+    classes = ClassLaws(None, exponential(0.8), exponential(1.0)), ClassLaws(None, exponential(2.0))
+    facility = Facility(classes, 3, "preemptive", MarkedArrivals(hidden, marks))
     high, low = steady_state(facility, [Listing()] * 2, 0.03).classes
     counts = _preemptive_chain(hidden, marks, 3, (0.8, 2.0), 1.0)
     for measures, count in zip((high, low), counts, strict=False):

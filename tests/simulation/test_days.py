@@ -9,7 +9,7 @@ from solvers.processes.families import FAMILIES
 from solvers.processes.phase_type import exponential
 from solvers.results.listing import Listing
 from solvers.simulation.days import simulate_day
-from solvers.simulation.facility import Day, Facility
+from solvers.simulation.facility import Facility, Timetable
 from tests.simulation.parts import holds, poisson_jobs
 
 COUNTS = np.arange(80)
@@ -18,7 +18,7 @@ COUNTS = np.arange(80)
 def day_of(lengths, paces, servers, speeds=None, start="empty"):
     speeds = speeds or [1.0] * len(lengths)
     reals = (np.array(values, float) for values in (lengths, paces, speeds))
-    return Day(next(reals), next(reals), np.array(servers), next(reals), start)
+    return Timetable(next(reals), next(reals), np.array(servers), next(reals), start)
 
 
 def simulated(facility, day, days, listing=None, seed=0):
@@ -93,9 +93,9 @@ def test_a_new_speed_bears_on_jobs_in_service_also_of_servers_that_go():
 def test_servers_that_go_are_picked_at_random():
     """Two jobs are in service, and a third comes to the one server that stays."""
     from solvers.processes.streams import Merged, Renewals
-    from solvers.simulation.facility import JobClass
+    from solvers.simulation.facility import ClassLaws
 
-    jobs = JobClass(Merged((Renewals(constant(1.0)),)), constant(10.0))
+    jobs = ClassLaws(Merged((Renewals(constant(1.0)),)), constant(10.0))
     second = simulated(Facility((jobs,)), day_of([2, 1], [1, 1], [2, 1]), 4000).intervals[1]
     assert second.wait.mean == pytest.approx(8.5, abs=0.04)
     assert second.wait.std == pytest.approx(0.5, abs=0.01)

@@ -164,7 +164,7 @@ def test_a_delay_must_agree_with_its_moments(monkeypatch):
 def test_a_stiff_delay_takes_few_strides(monkeypatch, slow):
     strides = []
     spoil(
-        monkeypatch, matrix_exponential_delays._Squarings, "rung", lambda r: strides.append(1) or r
+        monkeypatch, matrix_exponential_delays.Squarings, "rung", lambda r: strides.append(1) or r
     )
     rare = slow / 100
     service = {"kind": "hyperexponential", "probabilities": [1 - rare, rare], "rates": [1, slow]}

@@ -13,11 +13,11 @@ from solvers.errors import Infeasible
 from solvers.linalg.matrices import Array
 from solvers.processes.arrivals import Arrivals
 from solvers.queues.day import Day
-from solvers.results.day import Stretch
+from solvers.results.day import PeriodAnswer
 from solvers.results.listing import Listing
 from solvers.specs.analyses import Target
 
-Values = list[float | None]
+TargetValues = list[float | None]
 _RISING = re.compile(r"/(service_level/|\w+/cdf/|\w+/distribution/0$|arrivals)")
 _NEVER_NIL = ("/wait_probability", "/wait/mean", "/served_wait/mean")
 
@@ -48,11 +48,11 @@ class Goals:
         ample = min(1000.0 * (self.day.erlangs.max() + clump), 1e9)
         return np.minimum(self.day.capacities, ample).astype(np.int64)
 
-    def read(self, stretch: Stretch) -> Values:
+    def read(self, stretch: PeriodAnswer) -> TargetValues:
         interval = stretch.interval(self.listing)
         return [measured(interval, target.measure) for target in self.targets]
 
-    def missed(self, k: int, values: Values, targets: Sequence[Target]) -> list[int]:
+    def missed(self, k: int, values: TargetValues, targets: Sequence[Target]) -> list[int]:
         """Which of them are missed. Where no job arrives, a null measure misses nothing."""
         return [
             place
@@ -67,7 +67,7 @@ class Goals:
         detail = f"No number of servers meets the targets in {self.day.named(k)}: {why}. {note}"
         return Infeasible(detail, f"/analysis/targets/{place}", interval=k)
 
-    def impossible(self, k: int, servers: int, values: Values) -> Infeasible:
+    def impossible(self, k: int, servers: int, values: TargetValues) -> Infeasible:
         """For an interval that misses with the most servers, or with the fewest that it needs."""
         short = self.missed(k, values, self.floors)
         place = (short or self.missed(k, values, self.targets) or [0])[0]

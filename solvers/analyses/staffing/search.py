@@ -12,9 +12,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from solvers.analyses.staffing.goals import Goals, Values, fewest
+from solvers.analyses.staffing.goals import Goals, TargetValues, fewest
 from solvers.context import report_progress, running, stage
-from solvers.engines.day.engine import DayEngine, Plan, Trial
+from solvers.engines.day.engine import DayEngine, StaffedDay, Staffing
 from solvers.errors import Unstable
 
 _ROUGH_ROUNDS = 10
@@ -22,7 +22,7 @@ _ONE_BY_ONE = 12
 """An approximate day of up to so many intervals tries each of them alone."""
 
 
-def _with(plan: Plan, k: int, servers: int) -> Plan:
+def _with(plan: Staffing, k: int, servers: int) -> Staffing:
     return (*plan[:k], servers, *plan[k + 1 :])
 
 
@@ -34,7 +34,7 @@ class Search:
         self._offsets = np.zeros((self._count, len(goals.targets)))
         self._rough, self.trials = not engine.exact, 0
 
-    def _tried(self, plan: Plan, rough: bool) -> Trial | None:
+    def _tried(self, plan: Staffing, rough: bool) -> StaffedDay | None:
         self.trials += 1
         try:
             with running():
@@ -42,39 +42,39 @@ class Search:
         except Unstable:
             return None
 
-    def values(self, plan: Plan, k: int, rough: bool = False) -> Values:
+    def values(self, plan: Staffing, k: int, rough: bool = False) -> TargetValues:
         if not (trial := self._trial(plan, rough)):
             return [None] * len(self._goals.targets)
         offsets = (rough * self._offsets[k]).tolist()
         found = zip(self._read(trial(k)), offsets, strict=True)
         return [None if value is None else value + offset for value, offset in found]
 
-    def margins(self, plan: Plan, k: int) -> Mapping[str, float]:
+    def margins(self, plan: Staffing, k: int) -> Mapping[str, float]:
         trial = self._trial(plan, False)
         return (trial and trial(k).measures.margins) or {}
 
-    def _calibrate(self, plan: Plan) -> None:
+    def _calibrate(self, plan: Staffing) -> None:
         full, short = (
             np.array([self.values(plan, k, rough) for k in range(self._count)], float)
             for rough in (False, True)
         )
         self._offsets += np.nan_to_num(full - short)
 
-    def _judge(self, plan: Plan, rough: bool = False) -> Callable[[int], bool]:
+    def _judge(self, plan: Staffing, rough: bool = False) -> Callable[[int], bool]:
         """Whether an interval is short of servers under that plan."""
         trial, goals = self._trial(plan, rough), self._goals
         return lambda k: (
             not trial or bool(goals.missed(k, self.values(plan, k, rough), goals.floors))
         )
 
-    def _short(self, plan: Plan, rough: bool = False) -> list[int]:
+    def _short(self, plan: Staffing, rough: bool = False) -> list[int]:
         return list(filter(self._judge(plan, rough), range(self._count)))
 
-    def _holds(self, plan: Plan, changed: int) -> bool:
+    def _holds(self, plan: Staffing, changed: int) -> bool:
         nearest = sorted(range(self._count), key=lambda k: abs(k - changed - 0.1))
         return not any(map(self._judge(plan, self._rough), nearest))
 
-    def ample(self) -> Plan:
+    def ample(self) -> Staffing:
         """The most servers everywhere. Raises `Infeasible` if even those are not enough."""
         plan = tuple(self._most)
         self._goals.day.staffed(np.array(plan)).require_stable()
@@ -82,14 +82,17 @@ class Search:
             raise self._goals.impossible(k, plan[k], self.values(plan, k))
         return plan
 
-    def _filled(self, plan: Plan) -> Plan:
+    def _filled(self, plan: Staffing) -> Staffing:
         """In order of time, the fewest that each interval and those before it need."""
         gap = 0
         for k in range(self._count):
             was_short, guess = self._judge(plan), plan[k]
 
             def enough(
-                servers: int, k: int = k, plan: Plan = plan, was: Callable[[int], bool] = was_short
+                servers: int,
+                k: int = k,
+                plan: Staffing = plan,
+                was: Callable[[int], bool] = was_short,
             ) -> bool:
                 short = self._judge(_with(plan, k, servers))
                 return not short(k) and not any(short(j) and not was(j) for j in range(k)[::-1])
@@ -102,7 +105,7 @@ class Search:
             report_progress((k + 1) / self._count)
         return plan
 
-    def _roughed(self, plan: Plan) -> Plan:
+    def _roughed(self, plan: Staffing) -> Staffing:
         """All intervals step up or down at once, by steps that halve whenever they turn."""
         servers, busy = np.array(plan), self._goals.day.paces > 0
         steps, last = np.ceil(np.sqrt(servers + 1.0) / 8), np.zeros(self._count)
@@ -121,7 +124,7 @@ class Search:
                 break
         return tuple(servers.tolist())
 
-    def _mended(self, plan: Plan, rough: bool) -> Plan:
+    def _mended(self, plan: Staffing, rough: bool) -> Staffing:
         """Add servers where they are short, and beside an interval that its own do not help."""
         tries = np.zeros(self._count, np.int64)
         while short := self._short(plan, rough):
@@ -134,12 +137,12 @@ class Search:
             plan = tuple(np.minimum(plan + added, self._most).tolist())
         return plan
 
-    def _trimmed(self, plan: Plan) -> Plan:
+    def _trimmed(self, plan: Staffing) -> Staffing:
         """Take servers from one interval at a time, until a whole round spares none."""
         k = kept = furthest = 0
         while kept < self._count:
 
-            def enough(servers: int, k: int = k, plan: Plan = plan) -> bool:
+            def enough(servers: int, k: int = k, plan: Staffing = plan) -> bool:
                 return self._holds(_with(plan, k, servers), k)
 
             if (fewer := fewest(enough, plan[k] - 1, 0, plan[k] - 1)) is not None:
@@ -152,7 +155,7 @@ class Search:
         """For each interval that is short, the one of the group that is likeliest to be why."""
         return {min(group, key=lambda k: abs(k - one + 0.4)) for one in short}
 
-    def _thinned(self, plan: Plan) -> Plan:
+    def _thinned(self, plan: Staffing) -> Staffing:
         """As `_trimmed`, but intervals that are not neighbours try to spare a server together."""
         spare = {k for k, servers in enumerate(plan) if servers}
         while spare:
@@ -167,7 +170,7 @@ class Search:
             report_progress(1.0 - len(spare) / self._count)
         return plan
 
-    def best(self, plan: Plan) -> Plan:
+    def best(self, plan: Staffing) -> Staffing:
         """From a first guess."""
         with stage(0, 2):
             plan = self._roughed(plan) if self._rough else self._filled(plan)

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 
 from solvers.analyses.pointers.measures import measured
-from solvers.analyses.staffing.goals import Goals, Values, fewest
+from solvers.analyses.staffing.goals import Goals, TargetValues, fewest
 from solvers.chains.drift import CRITICAL
 from solvers.chains.fundamental.choice import Choices
 from solvers.context import report_progress, running
 from solvers.engines.choice import Choice
-from solvers.engines.day.erlang import Erlang
+from solvers.engines.day.erlang import ErlangFormulas
 from solvers.engines.day.exact import memoryless
 from solvers.engines.engine import Query
 from solvers.errors import Unstable
@@ -26,7 +26,7 @@ class Sized:
     """An interval that nothing is enough for is `unmet`, and has the most servers."""
 
     servers: list[int]
-    values: list[Values]
+    values: list[TargetValues]
     unmet: set[int]
     solves: list[Diagnostics] = field(default_factory=list)
     margins: dict[str, float] = field(default_factory=dict)
@@ -39,11 +39,13 @@ def _least(day: Day) -> Array:
     return np.asarray(endless * busy + 1, np.int64)
 
 
-def _erlang(day: Day, used: Array, servers: Array) -> Erlang:
+def _erlang(day: Day, used: Array, servers: Array) -> ErlangFormulas:
     queue = day.queue
     rates = queue.arrivals.rate / queue.replicas * day.paces[used]
     patience = day.hastes[used] / queue.patience.mean if queue.patience else None
-    return Erlang(rates, day.speeds[used] / queue.service.mean, patience, servers.astype(float))
+    return ErlangFormulas(
+        rates, day.speeds[used] / queue.service.mean, patience, servers.astype(float)
+    )
 
 
 def _by_formulas(goals: Goals) -> tuple[Sized, bool]:
@@ -90,7 +92,7 @@ def _by_engines(goals: Goals, query: Query, guesses: list[int]) -> Sized:
     sized = Sized([0] * len(day), [[None] * len(goals.targets)] * len(day), set())
 
     @cache
-    def read(k: int, servers: int) -> tuple[Values, Diagnostics | None]:
+    def read(k: int, servers: int) -> tuple[TargetValues, Diagnostics | None]:
         try:
             with running():
                 (queue := replace(day.alone(k), servers=servers)).require_stable()

@@ -15,7 +15,7 @@ from solvers.chains.chain import Level
 from solvers.chains.drift import CRITICAL, Drift
 from solvers.errors import NotConverged
 from solvers.linalg.graphs import leads_to
-from solvers.linalg.lowrank import Columns, Product, column_groups
+from solvers.linalg.lowrank import ColumnGroups, Product, column_groups
 from solvers.linalg.matrices import Array, Matrix, dense, generator, is_dense, row_sums, transpose
 from solvers.linalg.pencil import Pencil
 from solvers.linalg.stack import Stack
@@ -52,7 +52,7 @@ class Equation:
         return np.asarray(-self.local.diagonal())
 
     @cached_property
-    def columns(self) -> Columns:
+    def columns(self) -> ColumnGroups:
         return column_groups(self.down)
 
     @cached_property

@@ -13,9 +13,9 @@ from solvers.chains.fluid.returns import imbalance
 from solvers.chains.solution import Report
 from solvers.context import reserve
 from solvers.engines.classes.measures import TaggedClass
-from solvers.engines.classes.passage import Passage
-from solvers.engines.classes.pool import Pool
-from solvers.engines.classes.workload import Traffic, Workload
+from solvers.engines.classes.passage import ClassPassage
+from solvers.engines.classes.pool import SharedServers
+from solvers.engines.classes.workload import Traffic, WorkAhead
 from solvers.engines.engine import Engine, Query
 from solvers.engines.fluid import fluid_extent, warn_of_load
 from solvers.errors import TooLarge
@@ -61,14 +61,14 @@ def _traffic(arrivals: MarkedArrivals, services: Sequence[PhaseType]) -> Traffic
 
 
 def class_measures(
-    traffic: Traffic, discipline: Discipline, pool: Pool | None = None
+    traffic: Traffic, discipline: Discipline, pool: SharedServers | None = None
 ) -> tuple[list[Measures], Report]:
     """From the lowest class up, since each may have to wait for the starts of those below.
 
     While every server of a `pool` is busy it is one fast server, which `traffic` describes.
     """
     count, blocking = len(traffic.brings), discipline == "priority"
-    workload = cache(lambda classes: Workload(traffic, classes, blocking and classes > 0))
+    workload = cache(lambda classes: WorkAhead(traffic, classes, blocking and classes > 0))
     measures, starts, residual, steps = list[Measures](), list[Array](), 0.0, dict[int, int]()
     for k in reversed(range(count)):
         classes, higher = (count, 0) if discipline == "fcfs" else (k + 1, k)
@@ -84,7 +84,7 @@ def class_measures(
             pool.service if pool else traffic.services[k],
             discipline == "preemptive",
         )
-        passage = Passage(found, immediate, service, workload(higher), preempted and k > 0)
+        passage = ClassPassage(found, immediate, service, workload(higher), preempted and k > 0)
         if blocking and k:
             starts.insert(0, idle @ brings + rate * passage.starts)
         mass = imbalance(found.start.sum() + immediate.sum(), np.ones(()), "A class's workload")
@@ -157,7 +157,7 @@ class ClassWorkloads(Engine):
         )
         if not shared or model.discipline == "preemptive":
             return None
-        return engine if Pool.gives(query, model.discipline, engine._phases) else None
+        return engine if SharedServers.gives(query, model.discipline, engine._phases) else None
 
     @property
     def _phases(self) -> int:
@@ -219,10 +219,10 @@ class ClassWorkloads(Engine):
         )
 
     @cached_property
-    def _pool(self) -> Pool | None:
+    def _pool(self) -> SharedServers | None:
         if self.servers == 1:
             return None
-        return Pool(self._traffic, self.services[0], self.servers, self.discipline)
+        return SharedServers(self._traffic, self.services[0], self.servers, self.discipline)
 
     def solve(self) -> Answer:
         measures, report = class_measures(self._traffic, self.discipline, self._pool)

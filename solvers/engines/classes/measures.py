@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.engines.classes.passage import Discounted, Passage, Spent
+from solvers.engines.classes.passage import ClassPassage, Discounted, Spent
 from solvers.linalg.interpolation import along_line
 from solvers.linalg.matrices import Array, row_sums
 from solvers.processes.delays import DelayLaw, spread
@@ -25,7 +25,7 @@ _STACKED_NUMBERS = 2**16
 class TaggedClass:
     """`brings` holds the rates of the class's arrivals, which come at `rate` in all."""
 
-    passage: Passage
+    passage: ClassPassage
     brings: Array
     rate: float
 

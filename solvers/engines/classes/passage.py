@@ -21,7 +21,7 @@ import numpy as np
 
 from solvers.chains.fluid.doubling import JointTimes, first_returns, off_diagonal
 from solvers.chains.fluid.returns import Height, imbalance, reversed_moves
-from solvers.engines.classes.workload import Workload
+from solvers.engines.classes.workload import WorkAhead
 from solvers.errors import NotConverged
 from solvers.linalg.gth import fundamental
 from solvers.linalg.matrices import Array, dense
@@ -75,14 +75,14 @@ def _product(rows: Array, columns: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class ClassPassage:
     """`found` is the work ahead, with `found.start` the chances of each phase of it and of the
     arrivals. `immediate` has the chances of no work ahead, by arrival phase."""
 
     found: Height
     immediate: Array
     service: PhaseType
-    higher: Workload
+    higher: WorkAhead
     preempted: bool
 
     @cached_property
@@ -124,7 +124,7 @@ class Passage:
 class Discounted:
     """The equations at one real ε, or at a stack of complex ones."""
 
-    def __init__(self, passage: Passage, clock: Array, epsilon: Array) -> None:
+    def __init__(self, passage: ClassPassage, clock: Array, epsilon: Array) -> None:
         self._passage, self._clock, self._epsilon = passage, clock, epsilon
         m = self._m = len(clock)
         rates = np.array(

@@ -26,7 +26,7 @@ _UNKNOWN = re.compile(r"/classes/[^/]*/(in_system/(?!mean)|at_arrival/)")
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class SharedServers:
     traffic: Traffic
     service: PhaseType
     servers: int

@@ -12,11 +12,11 @@ from solvers.engines.engine import Engine, Query
 from solvers.linalg.matrices import identity, total, with_diagonal
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import exponential
-from solvers.queues.classes import MulticlassModel
+from solvers.queues.classes import MarkedArrivals, MulticlassModel
 from solvers.queues.system import Extent, Model
 from solvers.results.classes import ClassesAnswer, place_of
 from solvers.results.listing import Listing
-from solvers.simulation.facility import Facility, JobClass, Marked
+from solvers.simulation.facility import ClassLaws, Facility
 from solvers.simulation.steady import expected_seconds, steady_state
 
 _USUAL_TOLERANCE = 0.05
@@ -49,11 +49,10 @@ class SimulatedClasses(Engine):
     def _facility(self) -> Facility:
         model, marked = self.model, self.model.marked
         classes = tuple(
-            JobClass(None if marked else jobs.arrivals, jobs.service, jobs.patience)
+            ClassLaws(None if marked else jobs.arrivals, jobs.service, jobs.patience)
             for jobs in model.classes
         )
-        joint = Marked(marked.hidden, marked.brings) if marked else None
-        return Facility(classes, model.servers, model.discipline, joint)
+        return Facility(classes, model.servers, model.discipline, marked)
 
     def _saturated(self, kind: int) -> Facility:
         """The classes above this one, and in its place jobs that are always waiting.
@@ -64,10 +63,12 @@ class SimulatedClasses(Engine):
         rate = 2.0 * whole.servers / service.mean
         patience = exponential(1.0 / (service.mean * (1.0 + _STANDING_LINE / whole.servers)))
         stream = Arrivals(np.zeros((1, 1)), (np.array([[rate]]),))
-        classes = (*whole.classes[:kind], JobClass(stream, service, patience))
+        classes = (*whole.classes[:kind], ClassLaws(stream, service, patience))
         if marked := whole.marked:
-            hidden = with_diagonal(total([marked.hidden, *marked.marks[kind:]]), 0.0)
-            marked = Marked(hidden, (*marked.marks[:kind], rate * identity(hidden.shape[0])))
+            hidden = with_diagonal(total([marked.hidden, *marked.brings[kind:]]), 0.0)
+            marked = MarkedArrivals(
+                hidden, (*marked.brings[:kind], rate * identity(hidden.shape[0]))
+            )
         return replace(whole, classes=classes, marked=marked)
 
     def _require_room(self, kind: int) -> None:

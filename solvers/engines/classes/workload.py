@@ -44,7 +44,7 @@ class Traffic:
         return [float(flow.sum()) * service.mean for flow, service in pairs]
 
 
-class Workload:
+class WorkAhead:
     """The work of the first `count` classes. Each `blocking` class has rising states too.
 
     Those stand for a lower job that starts when the level is zero, so no arrival leads to them.

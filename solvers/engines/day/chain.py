@@ -48,7 +48,7 @@ class Ledger:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class StateLaw:
     """The chances of (level, arrival phase), for the levels from `low` up."""
 
     low: int
@@ -70,26 +70,26 @@ class State:
         chances[self.low - low : self.high - low] = self.chances
         return chances
 
-    def distance(self, other: "State") -> float:
+    def distance(self, other: "StateLaw") -> float:
         span = min(self.low, other.low), max(self.high, other.high)
         return float(abs(self.on(*span) - other.on(*span)).sum())
 
-    def trimmed(self) -> "State":
+    def trimmed(self) -> "StateLaw":
         first = int(np.searchsorted(np.cumsum(self.masses), _TRIMMED))
         last = len(self.masses) - int(np.searchsorted(np.cumsum(self.masses[::-1]), _TRIMMED))
-        return State(self.low + first, self.chances[first:last] / self.masses[first:last].sum())
+        return StateLaw(self.low + first, self.chances[first:last] / self.masses[first:last].sum())
 
-    def handed_over(self, before: int, after: int) -> "State":
+    def handed_over(self, before: int, after: int) -> "StateLaw":
         """Idle servers go first. A busy one takes its job along."""
         if after >= before:
             return self
         levels = np.arange(self.low, self.high)
         levels = np.minimum(levels, after) + np.maximum(levels - before, 0)
         starts = np.flatnonzero(np.diff(levels, prepend=-1))
-        return State(int(levels[0]), np.add.reduceat(self.chances, starts))
+        return StateLaw(int(levels[0]), np.add.reduceat(self.chances, starts))
 
 
-class Source:
+class ArrivalMoves:
     """An arrival process as a list of moves: the jobs that each brings, from and to which phase."""
 
     def __init__(self, arrivals: Arrivals) -> None:
@@ -99,15 +99,15 @@ class Source:
         rows, cols, self.rates = (np.concatenate(part) for part in zip(*found, strict=True))
         self.moves = np.column_stack([jobs, rows, cols]).astype(np.int64)
 
-    def empty(self) -> State:
-        return State(0, self.arrivals.phases[None])
+    def empty(self) -> StateLaw:
+        return StateLaw(0, self.arrivals.phases[None])
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
     """One interval. `service` and `patience` are one job's rates; `drift` scales hidden moves."""
 
-    source: Source
+    source: ArrivalMoves
     length: float
     pace: float
     drift: float
@@ -134,7 +134,7 @@ class Stage:
         room, phases = self.capacity - low, source.arrivals.size
         return bands_of(source.moves, self._rates, deaths, room, self.blocks, phases)
 
-    def steady(self, ledger: Ledger) -> State:
+    def steady(self, ledger: Ledger) -> StateLaw:
         """On levels about the likeliest one, which widen until their ends hold no mass."""
         if not self.pace:
             return self.source.empty()
@@ -151,14 +151,14 @@ class Stage:
             cols, size = rows + offsets[band], bands.shape[1]
             kept = (cols >= 0) & (cols < size)
             rates = from_entries((size, size), rows[kept], cols[kept], bands[band, rows][kept])
-            state = State(low, stationary(rates).reshape(-1, phases)).trimmed()
+            state = StateLaw(low, stationary(rates).reshape(-1, phases)).trimmed()
             if (state.low > low or not low) and (state.high < high or high > self.capacity):
                 return state
             reach *= 2
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class Trajectory:
     """The course of an interval, as functions of the time into it.
 
     `tallies` has the busy servers, the jobs in line, and the rates of jobs that are lost and that
@@ -167,11 +167,11 @@ class Passage:
 
     tallies: Pieces
     joining: Pieces
-    end: State
+    end: StateLaw
 
 
 def _attempt(
-    stage: Stage, state: State, span: float, pads: list[int], ledger: Ledger
+    stage: Stage, state: StateLaw, span: float, pads: list[int], ledger: Ledger
 ) -> tuple[int, Array, float]:
     """The lowest level, the states at one panel's nodes and its end, and the panel's length.
 
@@ -217,7 +217,7 @@ def _read(stage: Stage, low: int, states: Array) -> tuple[Array, Array]:
     return np.column_stack(tallies), np.hstack([skipped, seen[:, free:full]])
 
 
-def _passage(edges: list[float], panels: list[tuple[Array, Array]], end: State) -> Passage:
+def _passage(edges: list[float], panels: list[tuple[Array, Array]], end: StateLaw) -> Trajectory:
     places = max(joining.shape[1] for _, joining in panels)
     values = np.zeros((len(panels), ORDER, max(places, 1)))
     for k, (_, joining) in enumerate(panels):
@@ -225,10 +225,10 @@ def _passage(edges: list[float], panels: list[tuple[Array, Array]], end: State) 
     heights = values.max(axis=(0, 1))
     places = 1 + np.flatnonzero(heights > 1e-17 * heights.max()).max(initial=0)
     times, tallies = np.array(edges), np.array([tallies for tallies, _ in panels])
-    return Passage(Pieces(times, tallies), Pieces(times, values[:, :, :places]), end)
+    return Trajectory(Pieces(times, tallies), Pieces(times, values[:, :, :places]), end)
 
 
-def march(stage: Stage, state: State, ledger: Ledger) -> Passage:
+def march(stage: Stage, state: StateLaw, ledger: Ledger) -> Trajectory:
     """Cross the interval in panels of time, each as long as a polynomial can follow the state.
 
     No two states ever move apart. So once a panel changes the state so little that all the
@@ -244,7 +244,7 @@ def march(stage: Stage, state: State, ledger: Ledger) -> Passage:
         error = float(roughness(states[None, :ORDER])[0]) * span / stage.length
         growth = min(max(0.85 * (ERROR / max(error, 1e-300)) ** 0.1, 0.3), 3.0)
         if error <= ERROR:
-            before, state = state, State(low, states[-1]).trimmed()
+            before, state = state, StateLaw(low, states[-1]).trimmed()
             edges.append(stage.length if span == left else edges[-1] + span)
             panels.append(_read(stage, low, states[:ORDER]))
             reserve(3 * ORDER * len(panels) * panels[-1][1].shape[1], "The day", REMEDY)

@@ -6,9 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from solvers.engines.day.chain import Ledger, Passage, Source, Stage, State, march
-from solvers.engines.day.engine import Plan
-from solvers.engines.day.tallies import Tally, tally_of
+from solvers.engines.day.chain import ArrivalMoves, Ledger, Stage, StateLaw, Trajectory, march
+from solvers.engines.day.engine import Staffing
+from solvers.engines.day.tallies import ExpectedTally, tally_of
 from solvers.engines.day.waits import Cohort, Shift
 from solvers.processes.arrivals import Arrivals
 from solvers.queues.day import Day
@@ -18,28 +18,28 @@ _SAME = 1e-10
 _DAYS_TO_EXTRAPOLATE = 8
 
 
-def _extrapolated(states: list[State]) -> State:
+def _extrapolated(states: list[StateLaw]) -> StateLaw:
     """The mixture of successive days that a further day would change least (reduced rank)."""
     low, high = min(state.low for state in states), max(state.high for state in states)
     days = np.array([state.on(low, high).ravel() for state in states])
     changes = np.diff(days, axis=0)
     shares = np.linalg.lstsq((changes[:-1] - changes[-1]).T, -changes[-1], rcond=1e-10)[0]
     mixed = (days[-1] + shares @ (days[1:-1] - days[-1])).clip(0)
-    return State(low, mixed.reshape(high - low, -1)).trimmed()
+    return StateLaw(low, mixed.reshape(high - low, -1)).trimmed()
 
 
 class Course:
     """`arrivals` are those of one replica."""
 
     def __init__(self, day: Day, arrivals: Arrivals, ledger: Ledger) -> None:
-        self._day, self._source, self.ledger = day, Source(arrivals), ledger
+        self._day, self._source, self.ledger = day, ArrivalMoves(arrivals), ledger
         patience = day.queue.patience
         self._services = (day.speeds / day.queue.service.mean).tolist()
         self._patiences = (day.hastes * (1.0 / patience.mean if patience else 0.0)).tolist()
-        self._known: dict[tuple[int, float], State] = {}
-        self._tallies: dict[tuple[object, ...], list[tuple[dict[int, int], Tally]]] = {}
+        self._known: dict[tuple[int, float], StateLaw] = {}
+        self._tallies: dict[tuple[object, ...], list[tuple[dict[int, int], ExpectedTally]]] = {}
         self._settled = self._empty = self._source.empty()
-        self._passage, self._end = lru_cache(16)(self._marched), cache(self._ended)
+        self._trajectory, self._end = lru_cache(16)(self._marched), cache(self._ended)
         self._steady = cache(lambda servers: self._stage(0, servers).steady(ledger))
 
     def _stage(self, k: int, servers: int) -> Stage:
@@ -56,21 +56,21 @@ class Course:
             day.queue.blocks,
         )
 
-    def _marched(self, k: int, state: State, before: int, servers: int) -> Passage:
+    def _marched(self, k: int, state: StateLaw, before: int, servers: int) -> Trajectory:
         return march(self._stage(k, servers), state.handed_over(before, servers), self.ledger)
 
-    def _ended(self, k: int, state: State, before: int, servers: int) -> State:
+    def _ended(self, k: int, state: StateLaw, before: int, servers: int) -> StateLaw:
         """A state that was met before is that very one, so all that follows it is known."""
-        end = self._passage(k, state, before, servers).end
+        end = self._trajectory(k, state, before, servers).end
         known = self._known.setdefault((k, round(end.mean_beyond(0), 6)), end)
         return known if known.distance(end) < _SAME else end
 
-    def _after_a_day(self, state: State, plan: Plan) -> State:
+    def _after_a_day(self, state: StateLaw, plan: Staffing) -> StateLaw:
         for k, servers in enumerate(plan):
             state = self._end(k, state, plan[k - 1], servers)
         return state
 
-    def opening(self, plan: Plan) -> State:
+    def opening(self, plan: Staffing) -> StateLaw:
         """The state as the day begins, before any change of servers."""
         if self._day.start != "periodic":
             return self._steady(plan[0]) if self._day.start == "steady" else self._empty
@@ -83,14 +83,14 @@ class Course:
         self._settled = days[-1]
         return self._settled
 
-    def _entry(self, k: int, state: State, plan: Plan) -> tuple[int, State, int, int]:
+    def _entry(self, k: int, state: StateLaw, plan: Staffing) -> tuple[int, StateLaw, int, int]:
         return k, state, plan[k - 1 if k or self._day.start == "periodic" else 0], plan[k]
 
-    def end(self, k: int, state: State, plan: Plan) -> State:
+    def end(self, k: int, state: StateLaw, plan: Staffing) -> StateLaw:
         """Of interval k, given the end of the one before."""
         return self._end(*self._entry(k, state, plan))
 
-    def _shifts(self, first: int, plan: Plan, read: list[int]) -> Iterator[Shift]:
+    def _shifts(self, first: int, plan: Staffing, read: list[int]) -> Iterator[Shift]:
         """The intervals from that one on. Each is noted in `read`."""
         repeats = self._day.start == "periodic"
         for place in count(first):
@@ -99,17 +99,19 @@ class Course:
             read.append(k)
             yield Shift(length, plan[k], self._services[k], self._patiences[k])
 
-    def tally(self, k: int, state: State, plan: Plan, waits: bool, responses: bool) -> Tally:
+    def tally(
+        self, k: int, state: StateLaw, plan: Staffing, waits: bool, responses: bool
+    ) -> ExpectedTally:
         """Of interval k, given the end of the one before, with the delays that are asked for."""
         entry = self._entry(k, state, plan)
         found = self._tallies.setdefault((*entry, waits, responses), [])
         for met, tally in found:
             if all(plan[place] == servers for place, servers in met.items()):
                 return tally
-        passage, read = self._passage(*entry), list[int]()
+        trajectory, read = self._trajectory(*entry), list[int]()
         shifts = self._shifts(k, plan, read)
-        cohort = Cohort(passage, next(shifts), shifts, responses, self.ledger)
-        fates = cohort.fates() if (waits or responses) and cohort.accepted > 1e-140 else None
-        tally = tally_of(passage, plan[k], self._day.samples[k], fates)
+        cohort = Cohort(trajectory, next(shifts), shifts, responses, self.ledger)
+        delays = cohort.delays() if (waits or responses) and cohort.accepted > 1e-140 else None
+        tally = tally_of(trajectory, plan[k], self._day.samples[k], delays)
         found.append(({place: plan[place] for place in read}, tally))
         return tally

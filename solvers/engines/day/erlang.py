@@ -27,7 +27,7 @@ def _log_palm(x: Array, y: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Erlang:
+class ErlangFormulas:
     """Rates of arrivals and of one job's service and giving up. Without patience all are stable."""
 
     arrivals: Array

@@ -14,15 +14,15 @@ from solvers.engines.day.chain import REMEDY, Ledger
 from solvers.engines.day.course import Course
 from solvers.engines.day.diffusion.engine import diffuses
 from solvers.engines.day.diffusion.regime import dispersion
-from solvers.engines.day.engine import DayEngine, Plan, Trial, curve
-from solvers.engines.day.tallies import Tally, whole_day
+from solvers.engines.day.engine import DayEngine, StaffedDay, Staffing, curve
+from solvers.engines.day.tallies import ExpectedTally, whole_day
 from solvers.engines.engine import Query
 from solvers.linalg.matrices import nonzeros, row_sums
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.phase_type import Law
 from solvers.queues.day import Day
 from solvers.queues.system import Extent, Model
-from solvers.results.day import DayAnswer, Stretch
+from solvers.results.day import DayAnswer, PeriodAnswer
 from solvers.results.listing import Listing
 
 _FOLLOWED = ("/wait", "/served_wait", "/service_level", "/abandon_probability", "/response")
@@ -124,7 +124,7 @@ class Uniformization(DayEngine):
     def _course(self) -> Course:
         return Course(self.day, self.arrivals, Ledger(0.0))
 
-    def _begin(self, plan: Plan) -> Course:
+    def _begin(self, plan: Staffing) -> Course:
         """Each plan has the whole allowance of work."""
         self.day.staffed(np.array(plan)).require_stable()
         ledger, named = self._course.ledger, self.query.choices.method != "auto"
@@ -132,11 +132,11 @@ class Uniformization(DayEngine):
         ledger.allowed, ledger.work = _MOST_ALLOWED if named else max(allowed, 3 * self._size[0]), 0
         return self._course
 
-    def trial(self, plan: Plan, wanted: Listing, rough: bool = False) -> Trial:
+    def trial(self, plan: Staffing, wanted: Listing, rough: bool = False) -> StaffedDay:
         course, follows = self._begin(plan), _follows(wanted)
         states = [course.opening(plan)]
 
-        def interval(k: int) -> Stretch:
+        def interval(k: int) -> PeriodAnswer:
             for before in range(len(states) - 1, k):
                 states.append(course.end(before, states[-1], plan))
             return self._stretch(course.tally(k, states[k], plan, *follows))
@@ -144,10 +144,10 @@ class Uniformization(DayEngine):
         return interval
 
     @cached_property
-    def _stretch(self) -> Callable[[Tally], Stretch]:
+    def _stretch(self) -> Callable[[ExpectedTally], PeriodAnswer]:
         return cache(lambda tally: tally.stretch(self.day.queue.replicas))
 
-    def solve_with(self, plan: Plan) -> DayAnswer:
+    def solve_with(self, plan: Staffing) -> DayAnswer:
         day, listing = self.day.staffed(np.array(plan)), self.query.listing
         course, tallies = self._begin(plan), []
         state, overall = course.opening(plan), _follows(listing.within("/overall"))

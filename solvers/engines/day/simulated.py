@@ -10,13 +10,13 @@ import numpy as np
 
 from solvers.chains.counts import mean_and_std
 from solvers.context import report_progress, running, warn
-from solvers.engines.day.engine import DayEngine, Plan, Trial, curve
+from solvers.engines.day.engine import DayEngine, StaffedDay, Staffing, curve
 from solvers.engines.engine import Query
 from solvers.errors import Unsupported
 from solvers.processes.speed import faster
 from solvers.queues.day import Day
 from solvers.queues.system import Extent, Model
-from solvers.results.day import Curve, DayAnswer, Stretch
+from solvers.results.day import BacklogCurve, DayAnswer, PeriodAnswer
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures, beyond
 from solvers.simulation import days, facility
@@ -62,7 +62,7 @@ class SimulatedDay(DayEngine):
 
     day: Day
     query: Query
-    _last: dict[Plan, tuple[days.DayOutcome, list[str]]] = field(default_factory=dict)
+    _last: dict[Staffing, tuple[days.DayOutcome, list[str]]] = field(default_factory=dict)
 
     @classmethod
     def offer(cls, model: Model, query: Query) -> Self | None:
@@ -91,7 +91,9 @@ class SimulatedDay(DayEngine):
         self, day: Day, listings: list[Listing], overall: Listing, count: int | None = None
     ) -> days.DayOutcome:
         rooms = day.capacities.astype(np.int64) if np.isfinite(day.capacities).all() else None
-        plain = facility.Day(day.lengths, day.paces, day.servers, day.speeds, day.start, rooms)
+        plain = facility.Timetable(
+            day.lengths, day.paces, day.servers, day.speeds, day.start, rooms
+        )
         tolerance, seed = self.query.tolerance or 0.05, self.query.seed
         day = self._simulated(day)
         patience = day.queue.patience and faster(day.queue.patience, float(day.hastes[0]))
@@ -121,17 +123,17 @@ class SimulatedDay(DayEngine):
         listings = [_spelled_out(listing.within(f"/intervals/{k}")) for k in range(len(day))]
         return self._run(day, listings, _spelled_out(listing.within("/overall")))
 
-    def _stretches(self, day: Day, outcome: days.DayOutcome) -> Iterator[Stretch]:
+    def _stretches(self, day: Day, outcome: days.DayOutcome) -> Iterator[PeriodAnswer]:
         """Each interval, and then the whole day. A source that is stopped offers fewer jobs."""
         arrivals = day.offered.copy()
         for k, measures in enumerate(outcome.intervals):
             if day.queue.blocks and measures.served_share:
                 arrivals[k] = measures.throughput * day.lengths[k] / measures.served_share
             servers = int(day.servers[k])
-            yield Stretch(float(arrivals[k]), servers > 0, _line(measures, servers))
-        yield Stretch(float(arrivals.sum()), bool(day.servers.any()), outcome.overall)
+            yield PeriodAnswer(float(arrivals[k]), servers > 0, _line(measures, servers))
+        yield PeriodAnswer(float(arrivals.sum()), bool(day.servers.any()), outcome.overall)
 
-    def trial(self, plan: Plan, wanted: Listing, rough: bool = False) -> Trial:
+    def trial(self, plan: Staffing, wanted: Listing, rough: bool = False) -> StaffedDay:
         day = self.day.staffed(np.array(plan))
         day.require_stable()
         if rough:
@@ -142,7 +144,7 @@ class SimulatedDay(DayEngine):
             outcome = self._outcome(day)
         return list(self._stretches(day, outcome)).__getitem__
 
-    def _curve(self, day: Day, outcome: days.DayOutcome) -> Curve:
+    def _curve(self, day: Day, outcome: days.DayOutcome) -> BacklogCurve:
         """Between the intervals' ends it takes a shorter run of its own, in finer intervals."""
         counts = [len(times) for times in day.samples]
         servers = np.repeat(day.servers, counts).tolist()
@@ -157,7 +159,7 @@ class SimulatedDay(DayEngine):
         first = {"empty": 0.0, "steady": steady.mean(), "periodic": means[-1]}[day.start]
         return curve(day, first, means)
 
-    def solve_with(self, plan: Plan) -> DayAnswer:
+    def solve_with(self, plan: Staffing) -> DayAnswer:
         day = self.day.staffed(np.array(plan))
         if day.keeps_bursts and len(set(day.paces[day.paces > 0].tolist()) | {1.0}) > 1:
             warn(

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from solvers.chains.levels import Levels
-from solvers.engines.day.chain import Passage, State
+from solvers.engines.day.chain import StateLaw, Trajectory
 from solvers.engines.day.pieces import Pieces, Tabulated, summed
-from solvers.engines.day.waits import FINISHES, GIVES_UP, STARTS, Fates
+from solvers.engines.day.waits import FINISHES, GIVES_UP, STARTS, DelayDensities
 from solvers.linalg.matrices import Array
 from solvers.processes.delays import DelayLaw
-from solvers.results.day import Stretch
+from solvers.results.day import PeriodAnswer
 from solvers.results.measures import Measures, beyond
 
 _RESOLVED = 1e-9
@@ -20,26 +20,26 @@ _RESOLVED = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class ExpectedTally:
     """`totals` has the servers' time and their busy time, and the jobs lost, started at once and
     made to wait. `backlog` is at the day's samples, and `end` the closing state with its servers.
     """
 
     totals: Array
-    fates: Fates | None
+    delays: DelayDensities | None
     backlog: Array
-    end: tuple[State, int]
+    end: tuple[StateLaw, int]
 
     def _count(self) -> Levels:
         state = self.end[0]
         return Levels(np.append(np.zeros(state.low), state.masses)[:, None])
 
-    def _delays(self, fates: Fates) -> dict[str, Any]:
+    def _laws(self, delays: DelayDensities) -> dict[str, Any]:
         lost, immediate, waiting = self.totals[2:].tolist()
-        densities, accepted = fates.densities, immediate + waiting
+        densities, accepted = delays.densities, immediate + waiting
         started, gone, _ = densities.integral().clip(0).tolist()
         served = immediate + started
-        never = fates.never / accepted if fates.never > 1e-3 * _RESOLVED * accepted else 0.0
+        never = delays.never / accepted if delays.never > 1e-3 * _RESOLVED * accepted else 0.0
 
         def law(ends: list[int], jobs: float, never: float = 0.0) -> DelayLaw:
             values = densities.values[:, :, ends].sum(axis=2, keepdims=True)
@@ -54,7 +54,7 @@ class Tally:
             "served_wait": lambda: law([STARTS], served) if known else DelayLaw(None),
         }
 
-    def stretch(self, replicas: int) -> Stretch:
+    def stretch(self, replicas: int) -> PeriodAnswer:
         time, busy, lost, immediate, waiting = self.totals.tolist()
         accepted = immediate + waiting
         offered = accepted + lost
@@ -70,8 +70,8 @@ class Tally:
             wait=DelayLaw(None),
             response=DelayLaw(None),
         )
-        delays = self._delays(self.fates) if self.fates else {}
-        return Stretch(replicas * offered, time > 0, measures.changed(**delays))
+        laws = self._laws(self.delays) if self.delays else {}
+        return PeriodAnswer(replicas * offered, time > 0, measures.changed(**laws))
 
 
 def _cleaned(values: Array) -> Array:
@@ -79,17 +79,23 @@ def _cleaned(values: Array) -> Array:
     return np.where(values > 1e-150, values, 0.0)
 
 
-def tally_of(passage: Passage, servers: int, samples: Array, fates: Fates | None) -> Tally:
-    busy, _, lost, immediate = passage.tallies.integral()
-    totals = [servers * samples[-1], busy, lost, immediate, passage.joining.integral().sum()]
-    backlog = np.append(passage.tallies.at(samples[:-1])[:, 1], passage.end.mean_beyond(servers))
-    return Tally(_cleaned(np.array(totals)), fates, _cleaned(backlog), (passage.end, servers))
+def tally_of(
+    trajectory: Trajectory, servers: int, samples: Array, delays: DelayDensities | None
+) -> ExpectedTally:
+    busy, _, lost, immediate = trajectory.tallies.integral()
+    totals = [servers * samples[-1], busy, lost, immediate, trajectory.joining.integral().sum()]
+    backlog = np.append(
+        trajectory.tallies.at(samples[:-1])[:, 1], trajectory.end.mean_beyond(servers)
+    )
+    return ExpectedTally(
+        _cleaned(np.array(totals)), delays, _cleaned(backlog), (trajectory.end, servers)
+    )
 
 
-def whole_day(tallies: Sequence[Tally], delays: bool) -> Tally:
-    parts = [tally.fates for tally in tallies if tally.fates and delays]
+def whole_day(tallies: Sequence[ExpectedTally], with_delays: bool) -> ExpectedTally:
+    parts = [tally.delays for tally in tallies if tally.delays and with_delays]
     never = sum(part.never for part in parts)
-    fates = Fates(summed([part.densities for part in parts]), never) if parts else None
+    delays = DelayDensities(summed([part.densities for part in parts]), never) if parts else None
     totals = np.sum([tally.totals for tally in tallies], axis=0)
     backlog = np.concatenate([tally.backlog for tally in tallies])
-    return Tally(totals, fates, backlog, tallies[-1].end)
+    return ExpectedTally(totals, delays, backlog, tallies[-1].end)

@@ -13,7 +13,7 @@ from math import ceil, log2, sqrt
 import numpy as np
 
 from solvers.context import reserve
-from solvers.engines.day.chain import ERROR, REMEDY, Ledger, Passage
+from solvers.engines.day.chain import ERROR, REMEDY, Ledger, Trajectory
 from solvers.engines.day.pieces import ORDER, POINTS, TO_SERIES, WEIGHTS, Pieces, refined
 from solvers.linalg.matrices import Array
 
@@ -42,7 +42,7 @@ class Shift:
 
 
 @dataclass(frozen=True, eq=False)
-class Fates:
+class DelayDensities:
     """By the time since arrival, the densities of jobs that start after a wait, give up or finish.
 
     `never` is the number that wait for ever.
@@ -80,7 +80,7 @@ class _Draining:
         self._course = (course[:, :, : used + 1] * rates[:, None]).reshape(3 * len(rows), -1)
 
     def at(self, times: Array) -> Array:
-        """The rates (times, rows, fates)."""
+        """The rates (times, rows, outcomes)."""
         from solvers.engines.day.kernels import poisson_weights
 
         reserve(2.0 * len(times) * sum(self._course.shape), "The delays", REMEDY)
@@ -101,9 +101,14 @@ class Cohort:
     """
 
     def __init__(
-        self, passage: Passage, own: Shift, later: Iterator[Shift], responses: bool, ledger: Ledger
+        self,
+        trajectory: Trajectory,
+        own: Shift,
+        later: Iterator[Shift],
+        responses: bool,
+        ledger: Ledger,
     ) -> None:
-        immediate, joining = passage.tallies.values[:, :, 3:], passage.joining
+        immediate, joining = trajectory.tallies.values[:, :, 3:], trajectory.joining
         self._jobs = Pieces(joining.edges, np.concatenate([immediate, joining.values], axis=2))
         totals = self._jobs.integral()
         self.accepted, self._waiting = float(totals.sum()), float(totals[1:].sum())
@@ -227,7 +232,7 @@ class Cohort:
         found[:, FINISHES] *= self._responses
         return found
 
-    def fates(self) -> Fates:
+    def delays(self) -> DelayDensities:
         """Checked: every job that joins the line leaves it, and every job that starts finishes."""
         self._follow()
         edges = np.array([*self._breaks, max(self._breaks) or self._length])
@@ -237,4 +242,4 @@ class Cohort:
         check(starts + gives_up + self._never, self._waiting, accepted, "the jobs that wait")
         if self._responses:
             check(finishes + gives_up + self._never, accepted, accepted, "the jobs that finish")
-        return Fates(densities, self._never)
+        return DelayDensities(densities, self._never)

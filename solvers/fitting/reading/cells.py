@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading.shapes import Rows, Shape, by_shape
+from solvers.fitting.reading.shapes import CellShape, Rows, by_shape
 from solvers.specs.logs import quoted
 
 LONGEST_VALUE = 64
@@ -40,7 +40,7 @@ class Cells:
     noun: str = "Line"
 
     @cached_property
-    def shapes(self) -> list[Shape]:
+    def shapes(self) -> list[CellShape]:
         return by_shape(self.texts)
 
     def kept(self, keep: Mask) -> "Cells":

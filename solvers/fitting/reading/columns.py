@@ -26,7 +26,7 @@ Terms = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChosenColumns:
     """A time is one column, or a date and a clock. A duration is `terms`, or `end` less `start`.
 
     `unit` is that of the terms if their values show it. If the durations are only `guessed` and
@@ -121,12 +121,12 @@ def handle_parts(table: Table, columns: list[int]) -> Terms:
     return tuple((1, k) for k in found) if whole and len(set(found)) == len(found) else ()
 
 
-def _lengths(table: Table, plan: Plan) -> list[int]:
+def _lengths(table: Table, plan: ChosenColumns) -> list[int]:
     others = [k for k in table.columns if k not in plan.time and not holds_moments(table, k)]
     return [k for k in others if not any(table.cells(k)) or any(map(is_value, table.texts(k)))]
 
 
-def _by_name(table: Table, plan: Plan) -> Plan:
+def _by_name(table: Table, plan: ChosenColumns) -> ChosenColumns:
     columns = _lengths(table, plan)
     found = surest(table, columns, "durations")
     plain = bool(found) and role_of(table.names[found[0]])[1] >= PLAIN
@@ -163,7 +163,7 @@ def _following(table: Table, first: int, role: str, taken: tuple[int, ...]) -> l
     return surest(table, after, role)
 
 
-def _by_ends(table: Table, plan: Plan, options: FitOptions) -> Plan:
+def _by_ends(table: Table, plan: ChosenColumns, options: FitOptions) -> ChosenColumns:
     """The plan with the columns in which service starts and ends, if there are such."""
     arrival = plan.time[-1]
     ends = [asked(table, options.end_column, "end_column")] if options.end_column else []
@@ -187,7 +187,7 @@ def _by_ends(table: Table, plan: Plan, options: FitOptions) -> Plan:
     return replace(plan, terms=(), start=start, end=with_day(table, ends[0]), guessed=not given)
 
 
-def _shown_unit(table: Table, column: int, ends: Plan) -> Unit | None:
+def _shown_unit(table: Table, column: int, ends: ChosenColumns) -> Unit | None:
     """The unit in which a column's numbers are the time from start to end."""
     cells = moments.sample_cells(table, [column])
     if not cells.texts or not holds_moments(table, ends.end[-1]):
@@ -202,7 +202,7 @@ def _shown_unit(table: Table, column: int, ends: Plan) -> Unit | None:
     return None
 
 
-def _later(table: Table, plan: Plan) -> list[int]:
+def _later(table: Table, plan: ChosenColumns) -> list[int]:
     """The columns of times that follow the arrivals."""
     others = [k for k in table.columns[:40] if k not in plan.time]
     times = [
@@ -211,7 +211,7 @@ def _later(table: Table, plan: Plan) -> list[int]:
     return [k for k in times if precedes(table, plan.time[-1], k)]
 
 
-def _unnamed_ends(table: Table, plan: Plan) -> Plan:
+def _unnamed_ends(table: Table, plan: ChosenColumns) -> ChosenColumns:
     """Of two or three times without names, the last two are a job's start and its end."""
     times = [plan.time[-1], *_later(table, plan)]
     if len(plan.time) > 1 or len(times) not in (2, 3) or not precedes(table, *times[-2:]):
@@ -224,7 +224,7 @@ def _unnamed_ends(table: Table, plan: Plan) -> Plan:
     return replace(plan, start=(start,), end=(end,), guessed=True)
 
 
-def _last_resort(table: Table, plan: Plan) -> Plan:
+def _last_resort(table: Table, plan: ChosenColumns) -> ChosenColumns:
     others = [k for k in table.columns if k not in plan.time]
     found = [k for k in _lengths(table, plan) if table.holds(k, is_length)]
     if not any(table.names):
@@ -249,7 +249,9 @@ def _last_resort(table: Table, plan: Plan) -> Plan:
     return replace(plan, terms=((1, found[0]),), guessed=True)
 
 
-def _with_durations(table: Table, plan: Plan, options: FitOptions, convention: Convention) -> Plan:
+def _with_durations(
+    table: Table, plan: ChosenColumns, options: FitOptions, convention: Convention
+) -> ChosenColumns:
     given = options.end_column or options.start_column
     if not given and (terms := _usual_terms(table, convention)):
         return replace(plan, terms=terms)
@@ -274,7 +276,9 @@ def _with_durations(table: Table, plan: Plan, options: FitOptions, convention: C
     return ends
 
 
-def _stamped(table: Table, plan: Plan, options: FitOptions, convention: Convention) -> Stamped:
+def _stamped(
+    table: Table, plan: ChosenColumns, options: FitOptions, convention: Convention
+) -> Stamped:
     column, timed = plan.time[-1], bool(plan.terms)
     if options.stamped == "completion" and not timed:
         warn("`stamped` has no effect without a column of durations.")
@@ -291,12 +295,12 @@ def _stamped(table: Table, plan: Plan, options: FitOptions, convention: Conventi
     return "completion" if ended and not options.time_column else "arrival"
 
 
-def choose(table: Table, options: FitOptions, convention: Convention) -> Plan:
+def choose(table: Table, options: FitOptions, convention: Convention) -> ChosenColumns:
     name = options.duration_column
     terms = asked_terms(table, name, "duration_column") if name and name.lower() != "none" else ()
     taken = [k for _, k in terms]
     taken += [asked(table, options.end_column, "end_column")] if options.end_column else []
-    plan = Plan(with_day(table, _time(table, options, convention, taken)), terms=terms)
+    plan = ChosenColumns(with_day(table, _time(table, options, convention, taken)), terms=terms)
     if set(plan.time) & set(taken):
         raise refuse(
             f"Column {table.label(plan.time[-1])} cannot hold both the times and the durations. "

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.fitting.reading.cells import LONGEST_VALUE, Cells, Mask
 from solvers.fitting.reading.exact import Exact, gathered
-from solvers.fitting.reading.shapes import Rows, Shape
+from solvers.fitting.reading.shapes import CellShape, Rows
 from solvers.fitting.reading.spellings import all_respelled, respelled
 from solvers.specs.logs import DAY
 
@@ -140,7 +140,7 @@ def _calendar(cells: Cells, days: list[str], kinds: Rows, order: str | None) -> 
     return np.asarray(first - _FIRST_DAY)
 
 
-def _time_of_day(shape: Shape, match: re.Match[str]) -> tuple[Exact, Rows, Mask]:
+def _time_of_day(shape: CellShape, match: re.Match[str]) -> tuple[Exact, Rows, Mask]:
     """The seconds into the day, the clock's offset from UTC, and whether both are possible."""
 
     def number(part: str) -> Rows:
@@ -165,7 +165,7 @@ def _clock(match: re.Match[str]) -> str:
     return "UTC" if match["offset"] or zone in ("Z", "UTC", "GMT") else zone
 
 
-def _require_one_clock(cells: Cells, stamps: list[tuple[Shape, re.Match[str]]]) -> None:
+def _require_one_clock(cells: Cells, stamps: list[tuple[CellShape, re.Match[str]]]) -> None:
     for shape, match in stamps:
         if _clock(match) != _clock(stamps[0][1]):
             raise cells.fault(
@@ -175,7 +175,7 @@ def _require_one_clock(cells: Cells, stamps: list[tuple[Shape, re.Match[str]]]) 
             )
 
 
-def _days(cells: Cells, stamps: list[tuple[Shape, re.Match[str]]]) -> tuple[list[str], Rows]:
+def _days(cells: Cells, stamps: list[tuple[CellShape, re.Match[str]]]) -> tuple[list[str], Rows]:
     """The different days as they are written, and which of them each row has."""
     days: dict[str, int] = {}
     kinds = np.zeros(len(cells.texts), np.int64)

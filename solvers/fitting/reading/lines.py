@@ -10,10 +10,10 @@ from itertools import compress
 
 import numpy as np
 
-from solvers.fitting.reading.patterns import Steps, found_in
+from solvers.fitting.reading.patterns import PatternSteps, found_in
 from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
 
-Fields = dict[str, Steps]
+Fields = dict[str, PatternSteps]
 
 ACCESS_LOG = "an access log"
 _QUOTED = r'"[^"]*+"'
@@ -71,10 +71,10 @@ _COMMON = r"{remote_addr} ++(?:[^ \[][^ ]*+ ++){1,12}+\[{time:date}\]"
 _REQUEST = re.compile(r"[A-Z]{3,9} \S.*|-?")
 
 
-def _fields(template: str) -> tuple[Fields, Steps]:
+def _fields(template: str) -> tuple[Fields, PatternSteps]:
     """The steps to each `{name:kind}` in a template, and those of the whole."""
     fields: Fields = {}
-    steps: Steps = ()
+    steps: PatternSteps = ()
     parts = re.split(r"\{([A-Za-z]\w*)(?::((?:[^{}]|\{\d+\})*))?\}", template)
     for between, name, kind in zip(parts[::3], parts[1::3], parts[2::3], strict=False):
         fields[name] = steps = (*steps, between, _KINDS.get(kind or "", kind))
@@ -85,11 +85,11 @@ def _most(test: Callable[[str], object], lines: list[str]) -> bool:
     return 2 * sum(bool(test(line)) for line in lines) > len(lines)
 
 
-def _fits(steps: Steps, lines: list[str]) -> bool:
+def _fits(steps: PatternSteps, lines: list[str]) -> bool:
     return _most(re.compile("".join(f"(?:{step})" for step in steps)).match, lines)
 
 
-def _keyed(lines: list[str], start: Steps = ()) -> Fields:
+def _keyed(lines: list[str], start: PatternSteps = ()) -> Fields:
     names = dict.fromkeys(name for line in lines for name in _KEY.findall(line) if name)
     return {n: (*start, f"{_WORDS}{re.escape(n)}=", _KEYED) for n in list(names)[:_MOST_FIELDS]}
 

@@ -8,7 +8,7 @@ from solvers.context import running, warn
 from solvers.errors import InvalidRequest
 from solvers.fitting.reading import stretches, ticks
 from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.columns import Plan, choose
+from solvers.fitting.reading.columns import ChosenColumns, choose
 from solvers.fitting.reading.conventions import convention_of
 from solvers.fitting.reading.exact import Exact, Seconds
 from solvers.fitting.reading.formats import open_table
@@ -99,7 +99,7 @@ def _read(reader: Reader) -> tuple[Reader, Selection, Values]:
     except InvalidRequest as refusal:
         if not plan.guessed or _wants_durations(reader):
             raise
-        found = _read(replace(reader, plan=Plan(plan.time)))
+        found = _read(replace(reader, plan=ChosenColumns(plan.time)))
         warn(f"The arrivals were read alone, since the durations could not be. {refusal.detail}")
         return found
     for warning in warnings:

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.fitting.reading.cells import LONGEST_VALUE, Cells
 from solvers.fitting.reading.exact import Exact, gathered
-from solvers.fitting.reading.shapes import Rows, Shape
+from solvers.fitting.reading.shapes import CellShape, Rows
 from solvers.specs.logs import DAY, SECONDS, UNITS, Unit
 
 _SPACES = " '’\xa0\u202f\u2009"
@@ -86,7 +86,7 @@ def in_two_parts(cells: Cells) -> bool:
     return bool(texts) and all(re.fullmatch("1+:11", text) for text in texts)
 
 
-def _marked(cells: Cells) -> Iterator[tuple[Shape, list[str]]]:
+def _marked(cells: Cells) -> Iterator[tuple[CellShape, list[str]]]:
     for shape in cells.shapes:
         if ("." in shape.text or "," in shape.text) and (marks := _marks(shape.text)):
             yield shape, marks
@@ -119,12 +119,12 @@ def decimal_mark(cells: Cells, elsewhere: str | None, semicolons: bool) -> str:
     )
 
 
-def _decimal(shape: Shape, start: int, end: int, signs: str) -> Exact:
+def _decimal(shape: CellShape, start: int, end: int, signs: str) -> Exact:
     point = max(shape.text.rfind(sign, start, end) for sign in signs)
     return Exact(shape.digits(start, end), 10 ** (end - point - 1) if point >= 0 else 1)
 
 
-def _numbers(shape: Shape, text: str, mark: str) -> Iterator[tuple[Rows, Exact]]:
+def _numbers(shape: CellShape, text: str, mark: str) -> Iterator[tuple[Rows, Exact]]:
     """The rows in which the shape's first characters, `text`, are a number, and their values."""
     if not (match := _PATTERNS[mark].fullmatch(text)):
         return
@@ -141,7 +141,7 @@ def _numbers(shape: Shape, text: str, mark: str) -> Iterator[tuple[Rows, Exact]]
         yield part.rows, _decimal(part, *match.span("digits"), _SIGNS[mark]) * factor
 
 
-def _lengths(shape: Shape, mark: str, last: int) -> Iterator[tuple[Rows, Exact]]:
+def _lengths(shape: CellShape, mark: str, last: int) -> Iterator[tuple[Rows, Exact]]:
     digits, unit = _split_unit(shape.text)
     if unit and is_number(shape.text):
         yield from ((rows, x * SECONDS[unit]) for rows, x in _numbers(shape, digits, mark))

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from itertools import chain
 from operator import methodcaller
 
-Steps = tuple[str, ...]
+PatternSteps = tuple[str, ...]
 """Patterns without groups that follow one another from a line's start. The last is the value."""
 
 
-def _merged(above: Steps, wanted: Sequence[Steps], order: list[Steps]) -> str:
+def _merged(above: PatternSteps, wanted: Sequence[PatternSteps], order: list[PatternSteps]) -> str:
     """What follows the steps `above`. Fields share the steps that they have in common.
 
     `order` gains each field as its group is written.
@@ -25,9 +25,9 @@ def _merged(above: Steps, wanted: Sequence[Steps], order: list[Steps]) -> str:
     return f"(?:{branches[0]}|)" if not above or above in wanted else branches[0]
 
 
-def found_in(lines: Sequence[str], wanted: Sequence[Steps]) -> list[list[str]]:
+def found_in(lines: Sequence[str], wanted: Sequence[PatternSteps]) -> list[list[str]]:
     """A column for each field, without quotes or brackets, and empty where a line lacks it."""
-    order: list[Steps] = []
+    order: list[PatternSteps] = []
     matches = map(re.compile(_merged((), wanted, order)).match, lines)
     cells = list(chain.from_iterable(map(methodcaller("groups", ""), matches)))
     columns = (cells[order.index(steps) :: len(order)] for steps in wanted)

@@ -22,7 +22,7 @@ _MOST_DIGITS = 18
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class CellShape:
     """`starts` has the place in `characters` at which the cell of each of `rows` begins."""
 
     text: str
@@ -43,11 +43,11 @@ class Shape:
             value += self.characters[place:][self.starts] & 15
         return value
 
-    def part(self, keep: NDArray[np.bool_]) -> "Shape":
-        return Shape(self.text, self.rows[keep], self.starts[keep], self.characters)
+    def part(self, keep: NDArray[np.bool_]) -> "CellShape":
+        return CellShape(self.text, self.rows[keep], self.starts[keep], self.characters)
 
 
-def by_shape(texts: Sequence[str]) -> list[Shape]:
+def by_shape(texts: Sequence[str]) -> list[CellShape]:
     """In the order in which the shapes first occur."""
     if not texts:
         return []
@@ -63,4 +63,6 @@ def by_shape(texts: Sequence[str]) -> list[Shape]:
     characters = np.frombuffer(joined.encode("ascii", "replace"), np.uint8)
     order = np.argsort(kinds.astype(np.min_scalar_type(len(names))), kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(kinds))[:-1])
-    return [Shape(n, rows, starts[rows], characters) for n, rows in zip(names, groups, strict=True)]
+    return [
+        CellShape(n, rows, starts[rows], characters) for n, rows in zip(names, groups, strict=True)
+    ]

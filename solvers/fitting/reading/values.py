@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.fitting.reading import seconds
 from solvers.fitting.reading.cells import Cells, refuse
-from solvers.fitting.reading.columns import Plan
+from solvers.fitting.reading.columns import ChosenColumns
 from solvers.fitting.reading.conventions import Convention
 from solvers.fitting.reading.dates import is_clock
 from solvers.fitting.reading.exact import Exact, Seconds
@@ -31,7 +31,7 @@ class Values:
 @dataclass(frozen=True)
 class Reader:
     table: Table
-    plan: Plan
+    plan: ChosenColumns
     options: FitOptions
     convention: Convention
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from solvers.engines.day.diffusion.tails import NO_DELAY, Tail
+from solvers.engines.day.diffusion.tails import NO_DELAY, DelayTail
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 
@@ -27,7 +27,7 @@ def _excess(scores: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Backlog:
+class BacklogLaw:
     """Normal laws with these `masses`, which may leave a rest that has no backlog."""
 
     masses: Array
@@ -35,14 +35,14 @@ class Backlog:
     variances: Array
 
     @classmethod
-    def of(cls, mass: float, mean: float, variance: float) -> "Backlog":
+    def of(cls, mass: float, mean: float, variance: float) -> "BacklogLaw":
         return cls(np.array([mass]), np.array([mean]), np.array([variance + 1.0]))
 
-    def __add__(self, other: "Backlog") -> "Backlog":
-        return Backlog(*map(np.append, vars(self).values(), vars(other).values()))
+    def __add__(self, other: "BacklogLaw") -> "BacklogLaw":
+        return BacklogLaw(*map(np.append, vars(self).values(), vars(other).values()))
 
-    def moved(self, by: float, noise: float = 0.0) -> "Backlog":
-        return Backlog(self.masses, self.means + by, self.variances + noise)
+    def moved(self, by: float, noise: float = 0.0) -> "BacklogLaw":
+        return BacklogLaw(self.masses, self.means + by, self.variances + noise)
 
     def beyond(self, levels: Array) -> Array:
         scores = (self.means - levels[:, None]) / np.sqrt(self.variances)
@@ -58,19 +58,19 @@ class Backlog:
         high = float((self.means + reach).max(initial=0.0))
         return max(float((self.means - reach).min(initial=high)), 0.0), high
 
-    def pruned(self) -> "Backlog":
+    def pruned(self) -> "BacklogLaw":
         """Without the laws that have drained away."""
         kept = self.masses * ndtr(self.means / np.sqrt(self.variances)) > 1e-11
-        return Backlog(self.masses[kept], self.means[kept], self.variances[kept])
+        return BacklogLaw(self.masses[kept], self.means[kept], self.variances[kept])
 
-    def positive(self) -> "Backlog":
+    def positive(self) -> "BacklogLaw":
         """The part above 0 alone, in slices if it reaches down to there."""
         low, high = self.span
         if low > 0 or not len(self.masses):
             return self
         edges = np.linspace(0.0, high, _SLICES + 1)
         middles = (edges[:-1] + edges[1:]) / 2
-        return Backlog(-np.diff(self.beyond(edges)), middles, np.ones(_SLICES)).pruned()
+        return BacklogLaw(-np.diff(self.beyond(edges)), middles, np.ones(_SLICES)).pruned()
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +108,12 @@ class Capacity:
 class Motion:
     """The backlog through one interval: its `drift` and `noise` are per unit of time."""
 
-    start: Backlog
+    start: BacklogLaw
     drift: float
     noise: float
     length: float
 
-    def at(self, time: float) -> Backlog:
+    def at(self, time: float) -> BacklogLaw:
         return self.start.moved(self.drift * time, self.noise * time)
 
     def means(self, times: Array) -> tuple[Array, Array]:
@@ -142,7 +142,7 @@ class Motion:
         chances = (_excess(high) - _excess(low)) / (high - low)
         return np.asarray(np.diff(self._times) @ (chances @ start.masses) / self.length)
 
-    def waits(self, capacity: Capacity, k: int, listed: Sequence[float]) -> Tail:
+    def waits(self, capacity: Capacity, k: int, listed: Sequence[float]) -> DelayTail:
         """Of the jobs that meet a backlog in interval k, as a share of all its jobs."""
         if not len(self.start.masses):
             return NO_DELAY
@@ -150,4 +150,4 @@ class Motion:
         low, high = np.min(ends), 1.02 * np.max(ends)
         near = np.geomspace(1e-4, 0.1, 30) * high
         waits = np.unique(np.r_[0.0, near[near > low], np.linspace(low, high, 200), listed])
-        return Tail(waits, self._beyond(capacity.ahead(k, self._times, waits)))
+        return DelayTail(waits, self._beyond(capacity.ahead(k, self._times, waits)))

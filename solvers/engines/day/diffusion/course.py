@@ -13,14 +13,14 @@ import numpy as np
 
 from solvers.chains.levels import Levels
 from solvers.context import check_size
-from solvers.engines.day.diffusion.backlog import Backlog, Capacity, Motion
+from solvers.engines.day.diffusion.backlog import BacklogLaw, Capacity, Motion
 from solvers.engines.day.diffusion.regime import Regime
-from solvers.engines.day.diffusion.tails import Tail, mixed
+from solvers.engines.day.diffusion.tails import DelayTail, mixed
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 from solvers.queues.day import Day
 
-_NONE = Backlog(*np.zeros((3, 0)))
+_NONE = BacklogLaw(*np.zeros((3, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Leg:
     early: float
 
     @cached_property
-    def _backlogged(self) -> Tail:
+    def _backlogged(self) -> DelayTail:
         return self.motion.waits(self.capacity, self.place, self.regime.query.listing.times)
 
     @property
@@ -47,11 +47,11 @@ class Leg:
         return 1.0 - float(self._backlogged.tails[0])
 
     @cached_property
-    def wait(self) -> Tail:
+    def wait(self) -> DelayTail:
         return mixed([(1.0, self._backlogged), (self.calm * (1.0 - self.early), self.regime.wait)])
 
     @cached_property
-    def response(self) -> Tail:
+    def response(self) -> DelayTail:
         regime, early = self.regime, self.calm * self.early
         parts = [(self.calm - early, regime.response), (early, regime.alone)]
         if self.calm < 1.0:
@@ -89,7 +89,7 @@ class Leg:
         """At its end. The jobs in line vary less than their work does."""
         regime, end = self.regime, self.motion.at(self.motion.length)
         spare = np.maximum(end.variances - regime.service.scv * end.means.clip(0), 1.0)
-        jobs, servers = Backlog(end.masses, end.means, spare), regime.queue.servers
+        jobs, servers = BacklogLaw(end.masses, end.means, spare), regime.queue.servers
         low, high = int(jobs.span[0]), int(jobs.span[1]) + 1
         check_size(servers + high, "states", "The backlog", "Shorten the overload.")
         chances = np.zeros(max(servers + high + 1, len(regime.present)))
@@ -100,7 +100,7 @@ class Leg:
         return Levels(chances[:, None] / chances.sum())
 
 
-class Course:
+class DiffusedCourse:
     def __init__(self, day: Day, regimes: Sequence[Regime], side: int) -> None:
         self._day, self._regimes, self._side = day, regimes, side
         self._residual = (1.0 + day.queue.service.scv) / 2
@@ -118,7 +118,7 @@ class Course:
         rates = day.servers * day.speeds / day.queue.service.mean
         return Capacity(starts, np.tile(rates, days), np.tile(leaps, days))
 
-    def _onset(self, mass: float, before: Regime | None, k: int) -> Backlog:
+    def _onset(self, mass: float, before: Regime | None, k: int) -> BacklogLaw:
         """An overload first fills the idle servers, as a fluid would."""
         regime, edges = self._regimes[k], self._day.edges
         end = next((j for j in range(k, len(edges) - 1) if self._regimes[j] is not regime), -1)
@@ -130,18 +130,18 @@ class Course:
         doubt = filling * (0.15 + 0.4 * min(abs(log(residual)), 2.0)) + 0.5 * sqrt(line_variance)
         bounce = self._bounce(regime, float(edges[end] - edges[k])) * (0.45 + 0.55 * self._side)
         variance = busy * residual**2 + line_variance
-        return Backlog.of(mass, line - filling + bounce + self._side * doubt, variance)
+        return BacklogLaw.of(mass, line - filling + bounce + self._side * doubt, variance)
 
-    def _handed_on(self, mass: float, before: Regime, regime: Regime) -> Backlog:
+    def _handed_on(self, mass: float, before: Regime, regime: Regime) -> BacklogLaw:
         """From one steady state to another, with the chance that all its servers are busy."""
         full = float(before.present[min(before.queue.servers, regime.queue.servers) :].sum())
         surplus = max(full - regime.waits, 0.0)
         line = before.line / full if full > 1e-12 else 0.0
         longer = full * (1.0 - regime.line / before.line) if before.line > regime.line else 0.0
         share = (0.0, surplus, min(2.0 * (surplus + longer), 1.0))[self._side + 1]
-        return Backlog.of(mass * share, line * (1.5 if self._side > 0 else 1.0), line**2)
+        return BacklogLaw.of(mass * share, line * (1.5 if self._side > 0 else 1.0), line**2)
 
-    def _changed(self, backlog: Backlog, before: Regime | None, k: int) -> Backlog:
+    def _changed(self, backlog: BacklogLaw, before: Regime | None, k: int) -> BacklogLaw:
         if before and not before.settles:
             return backlog
         if (regime := self._regimes[k]).settles:
@@ -163,7 +163,7 @@ class Course:
         """About the most that a line gains in that time, since it cannot fall below empty."""
         return min(regime.noise / (2.0 * abs(regime.drift) or 1e-300), sqrt(regime.noise * time))
 
-    def _legs(self, backlog: Backlog, last: Regime | None) -> tuple[list[Leg], Backlog]:
+    def _legs(self, backlog: BacklogLaw, last: Regime | None) -> tuple[list[Leg], BacklogLaw]:
         legs, before, since = list[Leg](), last, 0.0
         for k, regime in enumerate(self._regimes):
             backlog, length = backlog.moved(-self._capacity.leaps[k]), float(self._day.lengths[k])

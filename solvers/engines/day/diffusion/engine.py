@@ -11,11 +11,11 @@ import numpy as np
 
 from solvers.chains.solution import Report
 from solvers.context import report_progress, warn
-from solvers.engines.day.diffusion.course import Course, Leg
+from solvers.engines.day.diffusion.course import DiffusedCourse, Leg
 from solvers.engines.day.diffusion.margins import count_margins, figures
 from solvers.engines.day.diffusion.regime import Regime
 from solvers.engines.day.diffusion.tails import mixed
-from solvers.engines.day.engine import DayEngine, Plan, Trial, curve
+from solvers.engines.day.engine import DayEngine, StaffedDay, Staffing, curve
 from solvers.engines.engine import Query
 from solvers.errors import NotConverged
 from solvers.processes.arrivals import Arrivals
@@ -23,7 +23,7 @@ from solvers.queues.day import Day
 from solvers.queues.queue import QueueModel
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import Answer
-from solvers.results.day import Curve, DayAnswer, Stretch
+from solvers.results.day import BacklogCurve, DayAnswer, PeriodAnswer
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures, beyond
 from solvers.simulation.estimates import Figure
@@ -60,7 +60,7 @@ def _require_settling(day: Day, legs: Sequence[Leg]) -> None:
             raise NotConverged(f"The load in {day.named(run[0].place)} is too near 1 to settle.")
 
 
-def _stretch(legs: Sequence[Leg], copies: int) -> Stretch:
+def _stretch(legs: Sequence[Leg], copies: int) -> PeriodAnswer:
     lengths = np.array([leg.motion.length for leg in legs])
     jobs = np.array([leg.jobs for leg in legs])
     time, last = float(lengths @ [leg.regime.queue.servers for leg in legs]), legs[-1]
@@ -78,7 +78,7 @@ def _stretch(legs: Sequence[Leg], copies: int) -> Stretch:
         served_wait=wait,
         response=lambda: mixed([(share, leg.response) for share, leg in shares]),
     )
-    return Stretch(copies * float(jobs.sum()), time > 0, measures)
+    return PeriodAnswer(copies * float(jobs.sum()), time > 0, measures)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +119,12 @@ class Diffusion(DayEngine):
                 report_progress(0.8 * (k + 1) / len(day))
         return [self._known[key] for key in keys]
 
-    def trial(self, plan: Plan, wanted: Listing, rough: bool = False) -> Trial:
+    def trial(self, plan: Staffing, wanted: Listing, rough: bool = False) -> StaffedDay:
         (day := self.day.staffed(np.array(plan))).require_stable()
-        legs = Course(day, self._regimes(day), 0).legs()
+        legs = DiffusedCourse(day, self._regimes(day), 0).legs()
         return lambda k: _stretch(legs[k : k + 1], self.copies)
 
-    def _curve(self, legs: Sequence[Leg]) -> Curve:
+    def _curve(self, legs: Sequence[Leg]) -> BacklogCurve:
         means = np.concatenate(list(map(Leg.line, legs, self.day.samples)))
         first = {"empty": 0.0, "steady": legs[0].regime.line, "periodic": means[-1]}
         return curve(self.day, first[self.day.start], means)
@@ -147,7 +147,7 @@ class Diffusion(DayEngine):
     def answer(self) -> tuple[DayAnswer, list[Figure]]:
         """With the figures that the tolerance bears on."""
         day, regimes = self.day, self._regimes(self.day)
-        courses = [Course(day, regimes, side).legs() for side in (0, -1, 1)]
+        courses = [DiffusedCourse(day, regimes, side).legs() for side in (0, -1, 1)]
         _require_settling(day, courses[0])
         curves = list(map(self._curve, courses))
         margins, stretches, judged = count_margins(day, courses, curves), [], []
@@ -170,7 +170,7 @@ class Diffusion(DayEngine):
         *intervals, overall = stretches
         return DayAnswer(report, day.servers, intervals, overall, curves[0], margins), judged
 
-    def solve_with(self, plan: Plan) -> DayAnswer:
+    def solve_with(self, plan: Staffing) -> DayAnswer:
         answer, judged = replace(self, day=self.day.staffed(np.array(plan))).answer()
         self._judge(judged)
         return answer

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from solvers.engines.day.diffusion.course import Leg
 from solvers.linalg.matrices import Array
 from solvers.queues.day import Day
-from solvers.results.day import Curve, Stretch
+from solvers.results.day import BacklogCurve, PeriodAnswer
 from solvers.results.listing import Listing
 from solvers.simulation.estimates import FLOOR, Figure
 
@@ -22,7 +22,7 @@ def _reach(values: ArrayLike) -> Array:
     return np.asarray(abs(sides[1:] - sides[0]).max(axis=0))
 
 
-def _values(stretch: Stretch, listing: Listing) -> dict[str, float]:
+def _values(stretch: PeriodAnswer, listing: Listing) -> dict[str, float]:
     """Of the measures that the tolerance bears on, and of the CDFs."""
     found = {"/wait_probability": stretch.measures.wait_probability or 0.0}
     for name in ("wait", "response") if listing.wants("/response") else ("wait",):
@@ -46,7 +46,7 @@ def _steady_margins(legs: Sequence[Leg]) -> dict[str, float]:
 
 
 def figures(
-    sides: Sequence[Stretch], legs: Sequence[Leg], listing: Listing, service: float
+    sides: Sequence[PeriodAnswer], legs: Sequence[Leg], listing: Listing, service: float
 ) -> Iterator[Figure]:
     """Of one stretch, whose likeliest course has these `legs`."""
     steady, values = _steady_margins(legs), [_values(side, listing) for side in sides]
@@ -64,7 +64,7 @@ def figures(
 
 
 def count_margins(
-    day: Day, courses: Sequence[Sequence[Leg]], curves: Sequence[Curve]
+    day: Day, courses: Sequence[Sequence[Leg]], curves: Sequence[BacklogCurve]
 ) -> dict[str, float]:
     """Of the counts, the backlog and the utilization, on which the tolerance does not bear."""
     legs, counts = courses[0], [len(times) for times in day.samples]

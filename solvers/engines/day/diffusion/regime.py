@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.context import running
-from solvers.engines.day.diffusion.tails import NO_DELAY, Tail
+from solvers.engines.day.diffusion.tails import NO_DELAY, DelayTail
 from solvers.engines.engine import Query
 from solvers.linalg.matrices import Array, dense, generator, row_sums
 from solvers.processes.arrivals import Arrivals
@@ -21,7 +21,7 @@ from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.specs.results import Count
 
-Solver = Callable[[QueueModel, Query], Answer]
+SteadySolver = Callable[[QueueModel, Query], Answer]
 _SETTLES = 1.0 - 1e-6
 
 
@@ -59,7 +59,7 @@ class Regime:
     queue: QueueModel
     arrives: bool
     query: Query
-    solver: Solver
+    solver: SteadySolver
 
     @cached_property
     def service(self) -> Duration:
@@ -137,18 +137,18 @@ class Regime:
             return np.append(count.distribution, count.tail_mass)
         return np.append(np.zeros(self.queue.servers * self.arrives), 1.0)
 
-    def _table(self, law: DelayLaw) -> Tail:
-        return Tail.of(law, self.service.mean, self._listing)
+    def _table(self, law: DelayLaw) -> DelayTail:
+        return DelayTail.of(law, self.service.mean, self._listing)
 
     @cached_property
-    def alone(self) -> Tail:
+    def alone(self) -> DelayTail:
         """The response of a job that does not wait."""
         return self._table(_Served(self.service))
 
     @cached_property
-    def wait(self) -> Tail:
+    def wait(self) -> DelayTail:
         return self._table(self._steady.wait) if self._steady else NO_DELAY
 
     @cached_property
-    def response(self) -> Tail:
+    def response(self) -> DelayTail:
         return self._table(self._steady.response) if self._steady else self.alone

@@ -16,7 +16,7 @@ _CUTS = np.r_[1.0, expit(-np.linspace(-5.0, 16.0, 64)), 0.0]
 """Tails that part a service law into slices, which thin out as the law does."""
 
 
-class Tail(DelayLaw):
+class DelayTail(DelayLaw):
     """P(delay > t), linear between `times`, which rise from 0. `moments` are the first two."""
 
     def __init__(self, times: Array, tails: Array, moments: Array | None = None) -> None:
@@ -28,7 +28,7 @@ class Tail(DelayLaw):
         super().__init__(float(moments[0]), spread(*moments.tolist()))
 
     @classmethod
-    def of(cls, law: DelayLaw, unit: float, listing: Listing) -> "Tail":
+    def of(cls, law: DelayLaw, unit: float, listing: Listing) -> "DelayTail":
         """Exact at what is listed. `unit` is the mean service time."""
         quantiles = law.quantiles([*listing.tails, 0.01 * min([1e-3, *listing.tails])])
         known = np.array([value for value in quantiles or () if value is not None])
@@ -53,7 +53,7 @@ class Tail(DelayLaw):
             found.append(float(np.interp(tail, self.tails[pair], self.times[pair])))
         return found
 
-    def served(self, service: Duration, alone: "Tail") -> "Tail":
+    def served(self, service: Duration, alone: "DelayTail") -> "DelayTail":
         """Of the jobs that wait, with their service added. `alone` is that service's own table."""
         services, share = service.exceeded((_CUTS[:-1] + _CUTS[1:]) / 2), self.tails[0]
         times = np.unique(np.r_[self.times, self.times + services[16], alone.times])
@@ -61,19 +61,21 @@ class Tail(DelayLaw):
         times.sort()
         tails = self.at(times[:, None] - services) @ -np.diff(_CUTS)
         first, second = self.moments + share * alone.moments
-        return Tail(times, tails, np.array([first, second + 2 * self.moments[0] * service.mean]))
+        return DelayTail(
+            times, tails, np.array([first, second + 2 * self.moments[0] * service.mean])
+        )
 
 
-NO_DELAY = Tail(np.zeros(1), np.zeros(1))
+NO_DELAY = DelayTail(np.zeros(1), np.zeros(1))
 
 
-def mixed(parts: Sequence[tuple[float, Tail]]) -> Tail:
+def mixed(parts: Sequence[tuple[float, DelayTail]]) -> DelayTail:
     """Σ weight · tail"""
-    weights: dict[int, tuple[float, Tail]] = {}
+    weights: dict[int, tuple[float, DelayTail]] = {}
     for weight, tail in parts:
         weights[id(tail)] = weight + weights.get(id(tail), (0.0,))[0], tail
     kept = [part for part in weights.values() if part[0] > 0] or [(1.0, NO_DELAY)]
     times = np.unique(np.concatenate([tail.times for _, tail in kept]))
     times = np.append(times[: -1 : 1 + len(times) // _MOST_POINTS], times[-1])
     tails = np.sum([weight * tail.at(times) for weight, tail in kept], axis=0)
-    return Tail(times, tails, np.sum([weight * tail.moments for weight, tail in kept], axis=0))
+    return DelayTail(times, tails, np.sum([weight * tail.moments for weight, tail in kept], axis=0))

@@ -20,7 +20,7 @@ _OTHER = "agents?|staff|fte|sl|level|occupancy|shrinkage|id|week|year|month|targ
 
 
 @dataclass(frozen=True)
-class Layout:
+class ForecastColumns:
     """`calls` has one entry, or one for each day where the days stand side by side."""
 
     time: int | None
@@ -130,7 +130,7 @@ def _handle(table: Table, free: list[int]) -> Terms:
     return tuple((1, k) for k in found)
 
 
-def choose(table: Table, options: ForecastOptions) -> Layout:
+def choose(table: Table, options: ForecastOptions) -> ForecastColumns:
     time = asked(table, options.time_column, "time_column") if options.time_column else _time(table)
     end, day = None if time is None else _end(table, time), _day(table, time)
     handle: Terms = ()
@@ -142,4 +142,6 @@ def choose(table: Table, options: ForecastOptions) -> Layout:
     else:
         calls = _calls(table, free)
     free = [k for k in free if all((1, k) not in terms for terms in calls.values())]
-    return Layout(time, end, day, calls, handle if options.handle_column else _handle(table, free))
+    return ForecastColumns(
+        time, end, day, calls, handle if options.handle_column else _handle(table, free)
+    )

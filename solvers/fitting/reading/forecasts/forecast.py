@@ -11,7 +11,7 @@ from solvers.fitting.reading.columns import Terms
 from solvers.fitting.reading.exact import Seconds
 from solvers.fitting.reading.forecasts import timeline
 from solvers.fitting.reading.forecasts.amounts import calls_in, handle_times
-from solvers.fitting.reading.forecasts.columns import Layout, choose
+from solvers.fitting.reading.forecasts.columns import ForecastColumns, choose
 from solvers.fitting.reading.forecasts.grid import laid_out
 from solvers.fitting.reading.formats import open_table
 from solvers.fitting.reading.intervals import is_label, names_day, point_to_size
@@ -43,7 +43,7 @@ def read_forecast(data: bytes, asked: ForecastOptions, limits: Limits | None = N
 @dataclass(frozen=True)
 class _Reader:
     table: Table
-    layout: Layout
+    layout: ForecastColumns
     options: ForecastOptions
 
     def read(self) -> Forecast:
