@@ -116,14 +116,19 @@ class _Search:
                 return np.full((len(points), 3, len(counts)), 30.0)
 
     def _residuals(self, mapping: _Mapping, shape: Shape, points: Array) -> Array:
-        """With a price on bursts that come too often or too seldom to be simulated."""
+        """With a price on bursts that come too often or too seldom to be simulated.
+
+        A simulation skips most of a rest in which the servers have room, and so meets more bursts.
+        """
+        aims, (rates, shares, cycles) = self._aims, shape.states(points)
         figures = self._figures(mapping.surrogate, shape, points) + mapping.shift
-        rates, shares, cycles = shape.states(points)
-        busy = np.clip(3.0 * (1.0 - rates[:, :1] * shares[:, :1]), 0.1, 1.0)
-        longest = np.minimum(MOST_JOBS / _CYCLES / busy, 2.0 * len(self._aims.jobs.instants))
+        resting = aims.jobs.offered * rates[:, :1]
+        room = (aims.lowest - resting) / np.sqrt(1.0 + resting * mapping.surrogate.grain)
+        kept = np.clip(np.maximum(3.0 * (1.0 - rates[:, :1] * shares[:, :1]), 6.0 - room), 0.1, 1.0)
+        longest = np.minimum(MOST_JOBS / _CYCLES / kept, 2.0 * len(aims.jobs.instants))
         rare = np.maximum(np.log(cycles / longest), 0.0)
         hasty = np.maximum(np.log(_SHORTEST_CYCLE / cycles), 0.0)
-        return np.hstack([self._aims.residuals(figures), 0.15 * rare, hasty])
+        return np.hstack([aims.residuals(figures), 0.15 * rare + rare**3, hasty])
 
     def _refined(
         self, mapping: _Mapping, start: Bursts, steps: int, pull: float
