@@ -17,7 +17,7 @@ _AROUND = {0: 1.0, -1: 1.0, 1: 1.0, -2: 0.25, 2: 0.25}
 """The weight of a count so many steps from the decision."""
 _USUAL_WAITS = (4.0, 1.0, 0.3)
 """Without a target, decisions lie around these p99 waits, in mean durations."""
-_USUAL_WEIGHTS = (0.3, 0.4, 0.45, 0.6, 1.0, 0.5)
+_USUAL_WEIGHTS = (0.5, 0.5, 0.5, 0.6, 1.0, 0.5)
 _MOST_NAMED = 5
 _FAR = 0.12
 _STABLE = 1 + 1e-4
@@ -167,7 +167,7 @@ class Aims:
         if not self.servers:
             return np.asarray(errors)
         leeway = max(floor(0.5 * _STEP * self.servers), 1)
-        for off, firmness in ((0, 0.6 if self.servers >= 40 else 0.3), (leeway, 3.0)):
+        for off, firmness in ((0, 1.2 if self.servers >= 40 else 0.3), (leeway, 3.0)):
             for side, count in ((-1, self.servers - 1 - off), (1, self.servers + off)):
                 if count >= self.counts[0]:
                     mix = [np.interp(count, self.counts, row) for row in np.eye(len(self.counts))]

@@ -15,6 +15,8 @@ from solvers.specs.fit import Check
 
 _P99 = 0.01
 _AGREES = 0.25
+_BUSY = 200
+"""With more servers busy a queue forgets slowly, and the simulation is twice as long."""
 _FLOOR = 0.01
 """A wait under this share of the mean duration is judged against that share."""
 
@@ -40,7 +42,9 @@ class Prediction:
             return None
         lowest = self.lowest if servers >= self.lowest else self.stable
         if lowest not in self._drawn:
-            jobs = 2 * self.sampler.due(self.bursts, lowest)
+            jobs = (4 if self.sampler.offered > _BUSY else 2) * self.sampler.due(
+                self.bursts, lowest
+            )
             self._drawn[lowest] = self.sampler.drawn(self.bursts, jobs, lowest)
         return self._drawn[lowest].waits(servers)
 
