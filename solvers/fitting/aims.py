@@ -167,7 +167,9 @@ class Aims:
         if not self.servers:
             return np.asarray(errors)
         leeway = max(floor(0.5 * _STEP * self.servers), 1)
-        for off, firmness in ((0, 1.2 if self.servers >= 40 else 0.3), (leeway, 3.0)):
+        # The exact count is wanted the more, the finer a step one server is.
+        exactly = min(0.015 * self.servers, 1.2) if self.servers >= 40 else 0.3
+        for off, firmness in ((0, exactly), (leeway, 3.0)):
             for side, count in ((-1, self.servers - 1 - off), (1, self.servers + off)):
                 if count >= self.counts[0]:
                     mix = [np.interp(count, self.counts, row) for row in np.eye(len(self.counts))]

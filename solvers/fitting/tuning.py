@@ -2,7 +2,7 @@
 
 It is space mapping (Bandler and others, IEEE Trans. Microwave Theory Tech. 42, 1994). Least squares
 runs on the exact surrogate. A simulation of its answer then shows how far off the surrogate is
-there, and the next round allows for that. All work is counted, so the answer is the same anywhere.
+there, and the next round allows for that. Work is counted, and never timed.
 """
 
 from collections.abc import Iterator
