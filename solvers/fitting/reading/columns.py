@@ -9,16 +9,16 @@ import numpy as np
 
 from solvers.context import warn
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading import moments
-from solvers.fitting.reading.cells import BadRows, refuse
+from solvers.fitting.reading import instants
 from solvers.fitting.reading.conventions import Convention, named
-from solvers.fitting.reading.dates import is_date
-from solvers.fitting.reading.layout import is_value
-from solvers.fitting.reading.moments import holds_moments, precedes, surest, unclear, with_day
-from solvers.fitting.reading.names import PLAIN, has_word, key, role_of, unit_of
-from solvers.fitting.reading.numbers import is_length, is_number, read_numbers
-from solvers.fitting.reading.seconds import mostly_sorted
-from solvers.fitting.reading.table import Table
+from solvers.fitting.reading.files.layout import is_value
+from solvers.fitting.reading.files.table import Table
+from solvers.fitting.reading.instants import holds_moments, precedes, surest, unclear, with_day
+from solvers.fitting.reading.parsing.cells import BadRows, refuse
+from solvers.fitting.reading.parsing.dates import is_date
+from solvers.fitting.reading.parsing.names import PLAIN, has_word, key, role_of, unit_of
+from solvers.fitting.reading.parsing.numbers import is_length, is_number, read_numbers
+from solvers.fitting.reading.parsing.seconds import mostly_sorted
 from solvers.specs.logs import SECONDS, FitOptions, Stamped, Unit, quoted
 
 Terms = tuple[tuple[int, int], ...]
@@ -84,12 +84,12 @@ def asked_terms(table: Table, name: str, option: str) -> Terms:
 def _time(table: Table, options: FitOptions, convention: Convention, taken: list[int]) -> int:
     if options.time_column:
         column = asked(table, options.time_column, "time_column")
-        clocks = [k for k in table.columns if k not in taken and moments.holds_clocks(table, k)]
-        if not (clocks and moments.holds_days(table, column)):
+        clocks = [k for k in table.columns if k not in taken and instants.holds_clocks(table, k)]
+        if not (clocks and instants.holds_days(table, column)):
             return column
         clocks = [k for k in clocks if with_day(table, k)[0] == column]
         others = [k for k in table.columns if k not in clocks]
-        return moments.arrival_column(table, others) if clocks else column
+        return instants.arrival_column(table, others) if clocks else column
     usual = (k for name in convention.times.split() for k in named(table, name))
     found = next((k for k in usual if k not in taken and table.holds(k, is_value)), None)
     if found is not None and key(table.names[found]) == "start":
@@ -97,7 +97,7 @@ def _time(table: Table, options: FitOptions, convention: Convention, taken: list
             f"Column {table.label(found)} is when jobs started, which hides their bursts, and may "
             "give too few servers. Export `Submit` too."
         )
-    return moments.arrival_column(table, taken) if found is None else found
+    return instants.arrival_column(table, taken) if found is None else found
 
 
 def _usual_terms(table: Table, convention: Convention) -> Terms:
@@ -153,12 +153,12 @@ def _warn_of_waiting(table: Table, what: str, waits: int, remedy: str) -> None:
 
 def _following(table: Table, first: int, role: str, taken: tuple[int, ...]) -> list[int]:
     """The columns with that role whose times come after those of `first`."""
-    columns = [k for k in table.columns if k not in taken and not moments.holds_days(table, k)]
+    columns = [k for k in table.columns if k not in taken and not instants.holds_days(table, k)]
     columns = [k for k in columns if holds_moments(table, k) == holds_moments(table, first)]
     named_so = [k for k in columns if role_of(table.names[k])[0] == role][:8]
     if role == "start":
         return [k for k in named_so if not precedes(table, k, first) and table.holds(k, is_value)]
-    lags = {k: moments.lags(table, first, k) for k in named_so}
+    lags = {k: instants.lags(table, first, k) for k in named_so}
     after = [k for k, lag in lags.items() if (lag > 0).sum() > 10 * (lag < 0).sum()]
     return surest(table, after, role)
 
@@ -189,13 +189,13 @@ def _by_ends(table: Table, plan: ChosenColumns, options: FitOptions) -> ChosenCo
 
 def _shown_unit(table: Table, column: int, ends: ChosenColumns) -> Unit | None:
     """The unit in which a column's numbers are the time from start to end."""
-    cells = moments.sample_cells(table, [column])
+    cells = instants.sample_cells(table, [column])
     if not cells.texts or not holds_moments(table, ends.end[-1]):
         return None
     with suppress(BadRows):
         mark = "comma" if any("," in text for text in cells.texts) else "point"
         values = read_numbers(cells, mark, "")[0].floats()
-        lag = moments.lags(table, ends.start[-1], ends.end[-1])[cells.lines]
+        lag = instants.lags(table, ends.start[-1], ends.end[-1])[cells.lines]
         for unit, scale in SECONDS.items():
             if np.mean(abs(values * float(scale) - lag) < 0.2 * lag) > 0.7:
                 return unit
@@ -240,7 +240,7 @@ def _last_resort(table: Table, plan: ChosenColumns) -> ChosenColumns:
     found = [
         k for k in found if not has_word(table.names[k], "id|zone|limit|timeout|count|per|of day")
     ]
-    if len(found) != 1 or mostly_sorted(moments.sampled(table, found[0])):
+    if len(found) != 1 or mostly_sorted(instants.sampled(table, found[0])):
         return plan
     warn(
         f"Column {table.label(found[0])} was read as the durations. If it is not, set "

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from solvers.context import warn
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.names import key
-from solvers.fitting.reading.table import Table
+from solvers.fitting.reading.files.table import Table
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.names import key
 from solvers.specs.logs import Unit
 
 

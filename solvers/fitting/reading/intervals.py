@@ -10,12 +10,12 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.context import warn
-from solvers.fitting.reading.cells import LONGEST_VALUE, refuse
-from solvers.fitting.reading.dates import is_day
-from solvers.fitting.reading.names import counts_calls, has_word, role_of
-from solvers.fitting.reading.numbers import is_number
-from solvers.fitting.reading.spellings import respelled
-from solvers.fitting.reading.table import SAMPLE_ROWS, Table
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Table
+from solvers.fitting.reading.parsing.cells import LONGEST_VALUE, refuse
+from solvers.fitting.reading.parsing.dates import is_day
+from solvers.fitting.reading.parsing.names import counts_calls, has_word, role_of
+from solvers.fitting.reading.parsing.numbers import is_number
+from solvers.fitting.reading.parsing.spellings import respelled
 from solvers.specs.logs import DAY
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

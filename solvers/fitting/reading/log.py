@@ -7,14 +7,14 @@ import numpy as np
 from solvers.context import running, warn
 from solvers.errors import InvalidRequest
 from solvers.fitting.reading import stretches, ticks
-from solvers.fitting.reading.cells import refuse
 from solvers.fitting.reading.columns import ChosenColumns, choose
 from solvers.fitting.reading.conventions import convention_of
-from solvers.fitting.reading.exact import Exact, Seconds
-from solvers.fitting.reading.formats import open_table
+from solvers.fitting.reading.files.formats import open_table
 from solvers.fitting.reading.intervals import point_to_staff
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.exact import Exact, Seconds
+from solvers.fitting.reading.parsing.shapes import Rows
 from solvers.fitting.reading.rows import Selection, select
-from solvers.fitting.reading.shapes import Rows
 from solvers.fitting.reading.summary import described
 from solvers.fitting.reading.values import FEWEST_JOBS, Reader, Values
 from solvers.specs.logs import DAY, Columns, FitOptions

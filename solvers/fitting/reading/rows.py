@@ -10,11 +10,11 @@ from typing import TypeVar
 import numpy as np
 
 from solvers.context import warn
-from solvers.fitting.reading.cells import BadRows, Cells, Mask, refuse
 from solvers.fitting.reading.columns import asked
 from solvers.fitting.reading.conventions import Convention, named
-from solvers.fitting.reading.shapes import Rows
-from solvers.fitting.reading.table import Table
+from solvers.fitting.reading.files.table import Table
+from solvers.fitting.reading.parsing.cells import BadRows, Cells, Mask, refuse
+from solvers.fitting.reading.parsing.shapes import Rows
 from solvers.specs.logs import CONDITION, quoted
 
 T = TypeVar("T")

@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading.cells import BadRows, Cells, Mask
-from solvers.fitting.reading.dates import is_date, is_day, read_dates
-from solvers.fitting.reading.exact import Seconds
-from solvers.fitting.reading.numbers import read_numbers
-from solvers.fitting.reading.seconds import Times
+from solvers.fitting.reading.parsing.cells import BadRows, Cells, Mask
+from solvers.fitting.reading.parsing.dates import is_date, is_day, read_dates
+from solvers.fitting.reading.parsing.exact import Seconds
+from solvers.fitting.reading.parsing.numbers import read_numbers
+from solvers.fitting.reading.parsing.seconds import Times
 from solvers.specs.logs import DAY, SECONDS, FitOptions, quoted
 
 

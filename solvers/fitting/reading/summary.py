@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from solvers.fitting.reading.columns import Terms
+from solvers.fitting.reading.files.table import Table
 from solvers.fitting.reading.rows import Selection
-from solvers.fitting.reading.table import Table
 from solvers.fitting.reading.values import Reader, Values
 from solvers.specs.logs import Columns, Unit
 

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.fitting.reading import seconds
-from solvers.fitting.reading.cells import Cells, refuse
 from solvers.fitting.reading.columns import ChosenColumns
 from solvers.fitting.reading.conventions import Convention
-from solvers.fitting.reading.dates import is_clock
-from solvers.fitting.reading.exact import Exact, Seconds
-from solvers.fitting.reading.moments import holds_days, joined
-from solvers.fitting.reading.names import role_of, unit_of
-from solvers.fitting.reading.numbers import decimal_mark, has_unit, shown_mark
+from solvers.fitting.reading.files.table import Table
+from solvers.fitting.reading.instants import holds_days, joined
+from solvers.fitting.reading.parsing import seconds
+from solvers.fitting.reading.parsing.cells import Cells, refuse
+from solvers.fitting.reading.parsing.dates import is_clock
+from solvers.fitting.reading.parsing.exact import Exact, Seconds
+from solvers.fitting.reading.parsing.names import role_of, unit_of
+from solvers.fitting.reading.parsing.numbers import decimal_mark, has_unit, shown_mark
+from solvers.fitting.reading.parsing.seconds import Times
 from solvers.fitting.reading.rows import Selection
-from solvers.fitting.reading.seconds import Times
-from solvers.fitting.reading.table import Table
 from solvers.specs.logs import DAY, FitOptions, Unit
 
 FEWEST_JOBS = 3

@@ -5,10 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.context import warn
-from solvers.fitting.reading.cells import MISSING, Cells
-from solvers.fitting.reading.exact import Exact, Seconds
-from solvers.fitting.reading.names import unit_of
-from solvers.fitting.reading.numbers import decimal_mark, in_two_parts, read_numbers, shown_mark
+from solvers.fitting.reading.parsing.cells import MISSING, Cells
+from solvers.fitting.reading.parsing.exact import Exact, Seconds
+from solvers.fitting.reading.parsing.names import unit_of
+from solvers.fitting.reading.parsing.numbers import (
+    decimal_mark,
+    in_two_parts,
+    read_numbers,
+    shown_mark,
+)
 from solvers.fitting.reading.summary import UNIT_NAMES
 from solvers.specs.logs import SECONDS, Unit
 

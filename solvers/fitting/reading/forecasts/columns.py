@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass
 
 from solvers.context import warn
-from solvers.fitting.reading.cells import refuse
 from solvers.fitting.reading.columns import Terms, asked, asked_terms, handle_parts
-from solvers.fitting.reading.dates import is_day
+from solvers.fitting.reading.files.table import Table
+from solvers.fitting.reading.instants import unclear
 from solvers.fitting.reading.intervals import TIME, is_label, names_day
-from solvers.fitting.reading.moments import unclear
-from solvers.fitting.reading.names import counts_calls, has_word, role_of, unit_of
-from solvers.fitting.reading.numbers import has_unit, is_length, is_number
-from solvers.fitting.reading.table import Table
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.dates import is_day
+from solvers.fitting.reading.parsing.names import counts_calls, has_word, role_of, unit_of
+from solvers.fitting.reading.parsing.numbers import has_unit, is_length, is_number
 from solvers.specs.forecasts import ForecastOptions
 
 _HANDLE = "aht|acht|handle|handling|handletime|dmt|tmo|tma|bearbeitungszeit"

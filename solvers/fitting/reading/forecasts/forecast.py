@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.context import Limits, running, warn
-from solvers.fitting.reading.cells import BadRows, Cells, refuse
 from solvers.fitting.reading.columns import Terms
-from solvers.fitting.reading.exact import Seconds
+from solvers.fitting.reading.files.formats import open_table
+from solvers.fitting.reading.files.table import Table
 from solvers.fitting.reading.forecasts import timeline
 from solvers.fitting.reading.forecasts.amounts import calls_in, handle_times
 from solvers.fitting.reading.forecasts.columns import ForecastColumns, choose
 from solvers.fitting.reading.forecasts.grid import laid_out
-from solvers.fitting.reading.formats import open_table
 from solvers.fitting.reading.intervals import is_label, names_day, point_to_size
-from solvers.fitting.reading.names import has_word
-from solvers.fitting.reading.numbers import decimal_mark, is_number, shown_mark
+from solvers.fitting.reading.parsing.cells import BadRows, Cells, refuse
+from solvers.fitting.reading.parsing.exact import Seconds
+from solvers.fitting.reading.parsing.names import has_word
+from solvers.fitting.reading.parsing.numbers import decimal_mark, is_number, shown_mark
 from solvers.fitting.reading.rows import Selection, condition_of, meeting
 from solvers.fitting.reading.summary import UNIT_NAMES, format_of, sum_of
-from solvers.fitting.reading.table import Table
 from solvers.specs.forecasts import Forecast, ForecastInterval, ForecastOptions
 from solvers.specs.logs import FitOptions, Unit, quoted
 

@@ -7,13 +7,13 @@ from itertools import pairwise, zip_longest
 
 import numpy as np
 
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.dates import is_day, without_midnight
+from solvers.fitting.reading.files.layout import has_units, with_units
+from solvers.fitting.reading.files.table import Picked, Row, Table
 from solvers.fitting.reading.intervals import is_label, span_of
-from solvers.fitting.reading.layout import has_units, with_units
-from solvers.fitting.reading.names import key
-from solvers.fitting.reading.numbers import is_number
-from solvers.fitting.reading.table import Picked, Row, Table
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.dates import is_day, without_midnight
+from solvers.fitting.reading.parsing.names import key
+from solvers.fitting.reading.parsing.numbers import is_number
 from solvers.specs.logs import quoted
 
 _MOST_CELLS = 500_000

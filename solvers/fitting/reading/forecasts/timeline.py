@@ -7,11 +7,11 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from solvers.context import warn
-from solvers.fitting.reading.cells import Cells
-from solvers.fitting.reading.dates import day_of, is_day, orders_of
 from solvers.fitting.reading.intervals import WEEKDAYS, Span, span_of, weekday
-from solvers.fitting.reading.names import has_word, unit_of
-from solvers.fitting.reading.seconds import is_epoch, numbered_times
+from solvers.fitting.reading.parsing.cells import Cells
+from solvers.fitting.reading.parsing.dates import day_of, is_day, orders_of
+from solvers.fitting.reading.parsing.names import has_word, unit_of
+from solvers.fitting.reading.parsing.seconds import is_epoch, numbered_times
 from solvers.specs.forecasts import ForecastOptions
 from solvers.specs.logs import DAY, SECONDS, FitOptions
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.layout import is_value
-from solvers.fitting.reading.names import role_of
-from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
-from solvers.fitting.reading.text import CHUNK, make_room
+from solvers.fitting.reading.files.layout import is_value
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table
+from solvers.fitting.reading.files.text import CHUNK, make_room
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.names import role_of
 from solvers.specs.logs import quoted
 
 Path = tuple[str, ...]

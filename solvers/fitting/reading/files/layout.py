@@ -8,12 +8,12 @@ from functools import cached_property, partial
 from itertools import islice, zip_longest
 
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.dates import is_date
-from solvers.fitting.reading.names import counts_calls, key, role_of
-from solvers.fitting.reading.numbers import is_length
-from solvers.fitting.reading.table import SAMPLE_ROWS, Row, Table
-from solvers.fitting.reading.text import WHOLE_LINE, pick, rows
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Row, Table
+from solvers.fitting.reading.files.text import WHOLE_LINE, pick, rows
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.dates import is_date
+from solvers.fitting.reading.parsing.names import counts_calls, key, role_of
+from solvers.fitting.reading.parsing.numbers import is_length
 from solvers.specs.logs import UNITS, FitOptions, quoted
 
 _DELIMITERS = {

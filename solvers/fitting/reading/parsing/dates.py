@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.fitting.reading.cells import LONGEST_VALUE, Cells, Mask
-from solvers.fitting.reading.exact import Exact, gathered
-from solvers.fitting.reading.shapes import CellShape, Rows
-from solvers.fitting.reading.spellings import all_respelled, respelled
+from solvers.fitting.reading.parsing.cells import LONGEST_VALUE, Cells, Mask
+from solvers.fitting.reading.parsing.exact import Exact, gathered
+from solvers.fitting.reading.parsing.shapes import CellShape, Rows
+from solvers.fitting.reading.parsing.spellings import all_respelled, respelled
 from solvers.specs.logs import DAY
 
 _FIRST_DAY = date(1970, 1, 1).toordinal()

@@ -8,17 +8,17 @@ from itertools import compress, islice
 
 import numpy as np
 
-from solvers.fitting.reading import sheets
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.dates import is_date
-from solvers.fitting.reading.layout import delimited
-from solvers.fitting.reading.lines import ACCESS_LOG, access_log
-from solvers.fitting.reading.names import role_of
-from solvers.fitting.reading.numbers import is_number
-from solvers.fitting.reading.packed import ZIP, unpack
-from solvers.fitting.reading.records import is_json, json_table
-from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
-from solvers.fitting.reading.text import decode, pick
+from solvers.fitting.reading.files import sheets
+from solvers.fitting.reading.files.layout import delimited
+from solvers.fitting.reading.files.lines import ACCESS_LOG, access_log
+from solvers.fitting.reading.files.packed import ZIP, unpack
+from solvers.fitting.reading.files.records import is_json, json_table
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table
+from solvers.fitting.reading.files.text import decode, pick
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.dates import is_date
+from solvers.fitting.reading.parsing.names import role_of
+from solvers.fitting.reading.parsing.numbers import is_number
 from solvers.specs.logs import FitOptions, quoted
 
 _HEAD = 2**18

@@ -10,8 +10,8 @@ from operator import itemgetter
 import numpy as np
 
 from solvers.context import reserve
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.table import Picked, Row
+from solvers.fitting.reading.files.table import Picked, Row
+from solvers.fitting.reading.parsing.cells import refuse
 from solvers.specs.documents import marked_encoding
 from solvers.specs.logs import quoted
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from solvers.errors import SojournError
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.names import key
-from solvers.fitting.reading.packed import which_part
-from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
-from solvers.fitting.reading.text import make_room
+from solvers.fitting.reading.files.packed import which_part
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table
+from solvers.fitting.reading.files.text import make_room
+from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.names import key
 from solvers.specs.logs import quoted
 
 _LONGEST_CELL = 400

@@ -13,8 +13,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading.cells import refuse
-from solvers.fitting.reading.text import make_room
+from solvers.fitting.reading.files.text import make_room
+from solvers.fitting.reading.parsing.cells import refuse
 from solvers.specs.logs import quoted
 
 ZIP = b"PK\x03\x04"

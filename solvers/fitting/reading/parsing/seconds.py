@@ -7,12 +7,12 @@ from decimal import Decimal
 import numpy as np
 
 from solvers.context import warn
-from solvers.fitting.reading.cells import Cells
-from solvers.fitting.reading.dates import is_date, read_dates
-from solvers.fitting.reading.exact import Exact, Seconds
-from solvers.fitting.reading.names import role_of, unit_of
-from solvers.fitting.reading.numbers import in_two_parts, read_numbers
-from solvers.fitting.reading.shapes import Rows
+from solvers.fitting.reading.parsing.cells import Cells
+from solvers.fitting.reading.parsing.dates import is_date, read_dates
+from solvers.fitting.reading.parsing.exact import Exact, Seconds
+from solvers.fitting.reading.parsing.names import role_of, unit_of
+from solvers.fitting.reading.parsing.numbers import in_two_parts, read_numbers
+from solvers.fitting.reading.parsing.shapes import Rows
 from solvers.specs.logs import DAY, SECONDS, FitOptions, Unit
 
 _LONGEST = 10**15

@@ -9,7 +9,7 @@ from math import lcm
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.fitting.reading.shapes import Integers, Rows
+from solvers.fitting.reading.parsing.shapes import Integers, Rows
 
 Seconds = NDArray[np.float64]
 

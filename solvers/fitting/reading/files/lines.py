@@ -10,8 +10,8 @@ from itertools import compress
 
 import numpy as np
 
-from solvers.fitting.reading.patterns import PatternSteps, found_in
-from solvers.fitting.reading.table import SAMPLE_ROWS, Picked, Table
+from solvers.fitting.reading.files.patterns import PatternSteps, found_in
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table
 
 Fields = dict[str, PatternSteps]
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from solvers.fitting.reading.cells import LONGEST_VALUE
+from solvers.fitting.reading.parsing.cells import LONGEST_VALUE
 
 _DAY = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?[-/ ][A-Z]{3,9}[-/ ]\d{2,4})"
 _YMD = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)"

@@ -9,14 +9,25 @@ import numpy as np
 
 from solvers.context import running, warn
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading.cells import MISSING, BadRows, Cells, refuse
-from solvers.fitting.reading.dates import is_clock, is_date, is_day, is_packed_day, without_midnight
-from solvers.fitting.reading.exact import Seconds
-from solvers.fitting.reading.layout import is_value
-from solvers.fitting.reading.names import ARRIVAL, has_word, key, role_of, unit_of
-from solvers.fitting.reading.numbers import is_length, is_number
-from solvers.fitting.reading.seconds import dated_times, is_epoch, mostly_sorted, numbered_times
-from solvers.fitting.reading.table import Table
+from solvers.fitting.reading.files.layout import is_value
+from solvers.fitting.reading.files.table import Table
+from solvers.fitting.reading.parsing.cells import MISSING, BadRows, Cells, refuse
+from solvers.fitting.reading.parsing.dates import (
+    is_clock,
+    is_date,
+    is_day,
+    is_packed_day,
+    without_midnight,
+)
+from solvers.fitting.reading.parsing.exact import Seconds
+from solvers.fitting.reading.parsing.names import ARRIVAL, has_word, key, role_of, unit_of
+from solvers.fitting.reading.parsing.numbers import is_length, is_number
+from solvers.fitting.reading.parsing.seconds import (
+    dated_times,
+    is_epoch,
+    mostly_sorted,
+    numbered_times,
+)
 from solvers.specs.logs import DAY, FitOptions, quoted
 
 _INSTANTS = FitOptions(times="instants")

@@ -9,9 +9,9 @@ from operator import add
 
 import numpy as np
 
-from solvers.fitting.reading.cells import LONGEST_VALUE, Cells
-from solvers.fitting.reading.exact import Exact, gathered
-from solvers.fitting.reading.shapes import CellShape, Rows
+from solvers.fitting.reading.parsing.cells import LONGEST_VALUE, Cells
+from solvers.fitting.reading.parsing.exact import Exact, gathered
+from solvers.fitting.reading.parsing.shapes import CellShape, Rows
 from solvers.specs.logs import DAY, SECONDS, UNITS, Unit
 
 _SPACES = " '’\xa0\u202f\u2009"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.errors import InvalidRequest
-from solvers.fitting.reading.shapes import CellShape, Rows, by_shape
+from solvers.fitting.reading.parsing.shapes import CellShape, Rows, by_shape
 from solvers.specs.logs import quoted
 
 LONGEST_VALUE = 64

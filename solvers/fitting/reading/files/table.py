@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from solvers.fitting.reading.cells import MISSING
-from solvers.fitting.reading.shapes import Rows
+from solvers.fitting.reading.parsing.cells import MISSING
+from solvers.fitting.reading.parsing.shapes import Rows
 from solvers.specs.logs import quoted
 
 SAMPLE_ROWS = 200
