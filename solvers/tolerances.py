@@ -1,5 +1,8 @@
 """The tolerances that recur, each with its reason. All are relative unless they say otherwise."""
 
+USUAL_TOLERANCE = 0.05
+"""What an approximation may be off by, if the request does not say. Budgets are set at it."""
+
 BALANCE = 1e-9
 """The imbalance of a stationary vector. Rounding leaves 1e-15, and G may add `RESIDUAL`."""
 

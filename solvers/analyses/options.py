@@ -7,8 +7,8 @@ from solvers.chains.fundamental.choice import Choices
 from solvers.context import warn
 from solvers.results.listing import Listing
 from solvers.specs.analyses import Listed, Tolerant
+from solvers.tolerances import USUAL_TOLERANCE
 
-DEFAULT_TOLERANCE = 0.05
 _LISTED_LEVEL = re.compile(r"/distribution/(\d+)$")
 _WHOLE_LIST = re.compile(r"/(tail_mass|vectors/\d+/\d+)$")
 
@@ -40,7 +40,7 @@ def warn_of_times(spec: Listed, reason: str) -> None:
 
 
 def tolerance_of(spec: Tolerant, approximates: bool) -> float | None:
-    return spec.tolerance or (DEFAULT_TOLERANCE if approximates else None)
+    return spec.tolerance or (USUAL_TOLERANCE if approximates else None)
 
 
 def warn_of_seed(spec: Tolerant, method: str) -> None:

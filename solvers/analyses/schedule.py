@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.analyses.options import DEFAULT_TOLERANCE, Only, listing_of, warn_of_seed
+from solvers.analyses.options import Only, listing_of, tolerance_of, warn_of_seed
 from solvers.analyses.question import Intent, Question
 from solvers.chains.fundamental.choice import Choices
 from solvers.context import warn
@@ -23,7 +23,7 @@ from solvers.specs.results import ScheduleResult
 def day_query(spec: Intervals, day: Day, only: Only = None) -> Query:
     numbers = 2 * (spec.levels or 0) + 5 * len(spec.percentiles) + 4 * len(spec.times)
     check_result_size(len(day) * numbers, "Ask for fewer `levels`, `times` or `percentiles`.")
-    tolerance = spec.tolerance or DEFAULT_TOLERANCE
+    tolerance = tolerance_of(spec, approximates=True)
     return Query(Choices(spec.method), listing_of(spec, only), tolerance, spec.seed)
 
 

@@ -29,6 +29,7 @@ from solvers.queues.queue import QueueModel
 from solvers.queues.system import Model
 from solvers.results.answers import Answer
 from solvers.results.classes import place_of
+from solvers.tolerances import USUAL_TOLERANCE
 
 T = TypeVar("T")
 
@@ -58,7 +59,6 @@ ENGINES: list[type[Engine]] = [
 
 _QUICK = 2e10
 """Up to so many counted operations an exact engine is taken, though an approximation would do."""
-_USUAL_TOLERANCE = 0.05
 
 
 def _offers(model: Model, query: Query) -> Iterator[Engine]:
@@ -114,7 +114,7 @@ class Choice:
     def _beats_simulation(self, engine: Engine) -> bool:
         """In steady state, a simulation's work grows as the inverse square of the tolerance."""
         steady = isinstance(self.model, QueueModel | MulticlassModel)
-        fineness = (self.query.tolerance or 0.0) / _USUAL_TOLERANCE
+        fineness = (self.query.tolerance or 0.0) / USUAL_TOLERANCE
         return steady and engine.operations() * fineness**2 <= _QUICK
 
     def _uncovered(self) -> Exception:
@@ -124,7 +124,7 @@ class Choice:
 
     def _with_advice(self, refusal: TooLarge | NotConverged) -> TooLarge | NotConverged:
         """Suggest `tolerance` if an engine would answer with it."""
-        offers = _offers(self.model, replace(self.query, tolerance=_USUAL_TOLERANCE))
+        offers = _offers(self.model, replace(self.query, tolerance=USUAL_TOLERANCE))
         if self.query.tolerance is not None or all(engine.exact for engine in offers):
             return refusal
         advice = "Or set `tolerance` in the analysis, such as 0.05, for an answer with margins."

@@ -8,6 +8,7 @@ from solvers.chains.fundamental.choice import Choices
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import Answer
 from solvers.results.listing import Listing
+from solvers.tolerances import USUAL_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Query:
     seed: int = 0
     strict: bool = False
     """An exact engine comes next, so a stand-in that misses the tolerance is to fail."""
+
+    @property
+    def accepted_error(self) -> float:
+        """For an approximation, which may be asked for by name and without a `tolerance`."""
+        return self.tolerance or USUAL_TOLERANCE
 
 
 class Engine(ABC):

@@ -13,8 +13,6 @@ from solvers.results.answers import QueueAnswer
 from solvers.simulation.facility import ClassLaws, Facility, facility_of
 from solvers.simulation.steady import expected_seconds, steady_state
 
-_USUAL_TOLERANCE = 0.05
-
 
 def _correlated(station: CorrelatedStation) -> Facility:
     return Facility(
@@ -40,17 +38,13 @@ class Simulation(Engine):
             return cls(_correlated(model.station), query)
         return cls(facility_of(model), query) if isinstance(model, QueueModel) else None
 
-    @property
-    def _tolerance(self) -> float:
-        return self.query.tolerance or _USUAL_TOLERANCE
-
     def extent(self) -> Extent:
         """There is no chain."""
         percentiles = any("/percentiles" in p for p in self.query.listing.only or ["/percentiles"])
-        seconds = expected_seconds(self.facility, self._tolerance, percentiles)
+        seconds = expected_seconds(self.facility, self.query.accepted_error, percentiles)
         return Extent(1, 1, self.facility.capacity is not None, seconds)
 
     def solve(self) -> QueueAnswer:
         listings, seed = [self.query.listing], self.query.seed
-        outcome = steady_state(self.facility, listings, self._tolerance, seed)
+        outcome = steady_state(self.facility, listings, self.query.accepted_error, seed)
         return QueueAnswer(outcome.report, outcome.classes[0])

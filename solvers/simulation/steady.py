@@ -35,6 +35,7 @@ from solvers.simulation.stopping import (
     tie_of,
 )
 from solvers.simulation.tally import Batch
+from solvers.tolerances import USUAL_TOLERANCE
 
 _FIRST_BATCHES = 64
 _LEAST_BATCH = 2048
@@ -71,7 +72,9 @@ def expected_seconds(facility: Facility, tolerance: float, percentiles: bool = T
     source = Source(facility)
     found = scales(source, facility.servers)
     warm_up, plan = _plan(source, found, tolerance)
-    jobs = (1.5e6 + 7e3 * source.rates.sum() * found.relaxation) * (0.05 / tolerance) ** 2
+    jobs = (1.5e6 + 7e3 * source.rates.sum() * found.relaxation) * (
+        USUAL_TOLERANCE / tolerance
+    ) ** 2
     jobs = min(max(jobs if percentiles else jobs / 4, plan.size * plan.batches), plan.most)
     return float(0.04 + 1.2e-7 * job_cost(source, facility.plain) * (warm_up + jobs))
 

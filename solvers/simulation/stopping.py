@@ -16,10 +16,11 @@ from solvers.simulation.estimates import FLOOR, Figure
 from solvers.simulation.facility import Facility
 from solvers.simulation.source import Source
 from solvers.simulation.tally import NEAR, Batch, Tally, grid
+from solvers.tolerances import USUAL_TOLERANCE
 
 MOST_BATCHES = 128
 _BUDGET = 80e6
-"""Jobs of a plain queue, at a tolerance of 0.05. Other jobs count for more."""
+"""Jobs of a plain queue, at the usual tolerance. Other jobs count for more."""
 _MOST_ATOMS = 1000
 
 
@@ -37,7 +38,9 @@ def job_cost(source: Source, plain: bool) -> float:
 
 def budget(source: Source, tolerance: float, plain: bool) -> float:
     """The most jobs to simulate."""
-    return float(_BUDGET * np.clip(0.05 / tolerance, 1.0, 10.0) / job_cost(source, plain))
+    return float(
+        _BUDGET * np.clip(USUAL_TOLERANCE / tolerance, 1.0, 10.0) / job_cost(source, plain)
+    )
 
 
 def tie_of(facility: Facility) -> float:

@@ -19,7 +19,6 @@ from solvers.results.listing import Listing
 from solvers.simulation.facility import ClassLaws, Facility
 from solvers.simulation.steady import expected_seconds, steady_state
 
-_USUAL_TOLERANCE = 0.05
 _LOAD_TOLERANCE = 0.01
 _STANDING_LINE = 50.0
 
@@ -37,13 +36,9 @@ class SimulatedClasses(Engine):
     def offer(cls, model: Model, query: Query) -> Self | None:
         return cls(model, query) if isinstance(model, MulticlassModel) else None
 
-    @property
-    def _tolerance(self) -> float:
-        return self.query.tolerance or _USUAL_TOLERANCE
-
     def extent(self) -> Extent:
         """There is no chain."""
-        return Extent(1, 1, False, expected_seconds(self._facility, self._tolerance))
+        return Extent(1, 1, False, expected_seconds(self._facility, self.query.accepted_error))
 
     @cached_property
     def _facility(self) -> Facility:
@@ -96,5 +91,5 @@ class SimulatedClasses(Engine):
             self._require_room(kind)
         names = [jobs.name for jobs in self.model.classes]
         listings = [self.query.listing.within(place_of(name)) for name in names]
-        outcome = steady_state(self._facility, listings, self._tolerance, self.query.seed)
+        outcome = steady_state(self._facility, listings, self.query.accepted_error, self.query.seed)
         return ClassesAnswer(outcome.report, dict(zip(names, outcome.classes, strict=True)))

@@ -24,6 +24,7 @@ from solvers.queues.day import Day
 from solvers.queues.system import Extent, Model
 from solvers.results.day import DayAnswer, PeriodAnswer
 from solvers.results.listing import Listing
+from solvers.tolerances import USUAL_TOLERANCE
 
 _FOLLOWED = ("/wait", "/served_wait", "/service_level", "/abandon_probability", "/response")
 _ALLOWED, _MOST_ALLOWED = 5e10, 2e12
@@ -107,7 +108,7 @@ class Uniformization(DayEngine):
         """How many times the usual work an exact answer is worth, if simulating is long too."""
         if (one := self.day.one_replica()) and diffuses(one):
             return 1.0
-        jobs = float(self.day.offered.sum()) * (0.05 / (self.query.tolerance or 0.05)) ** 2
+        jobs = float(self.day.offered.sum()) * (USUAL_TOLERANCE / self.query.accepted_error) ** 2
         return min(max(jobs / 1e5, 1.0), _MOST_ALLOWED / _ALLOWED)
 
     def extent(self) -> Extent:

@@ -20,6 +20,7 @@ from solvers.results.day import BacklogCurve, DayAnswer, PeriodAnswer
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures, beyond
 from solvers.simulation import days, facility
+from solvers.tolerances import USUAL_TOLERANCE
 
 _NOTHING = Listing(only=[])
 _ROUGH_JOBS, _CURVE_JOBS, _FEWEST_DAYS = 2e6, 3e6, 8
@@ -78,8 +79,8 @@ class SimulatedDay(DayEngine):
             )
         finite = bool(np.isfinite(day.capacities).all())
         # Some percentile near zero usually keeps it running until its budget is spent.
-        effort = min(0.05 / (self.query.tolerance or 0.05), 10.0)
-        seconds = _SECONDS * min(effort, effort**2) + 0.02 * len(day)
+        fineness = min(USUAL_TOLERANCE / self.query.accepted_error, 10.0)
+        seconds = _SECONDS * min(fineness, fineness**2) + 0.02 * len(day)
         return Extent(1, int(day.servers.max()) + 1, finite, seconds)
 
     @staticmethod
@@ -94,7 +95,7 @@ class SimulatedDay(DayEngine):
         plain = facility.Timetable(
             day.lengths, day.paces, day.servers, day.speeds, day.start, rooms
         )
-        tolerance, seed = self.query.tolerance or 0.05, self.query.seed
+        tolerance, seed = self.query.accepted_error, self.query.seed
         day = self._simulated(day)
         patience = day.queue.patience and faster(day.queue.patience, float(day.hastes[0]))
         queue = replace(day.queue, patience=patience, servers=max(int(day.servers.max()), 1))

@@ -131,7 +131,7 @@ class Diffusion(DayEngine):
 
     def _judge(self, judged: Sequence[Figure]) -> None:
         """A simulation takes over if it is likely to do better."""
-        tolerance, jobs = self.query.tolerance or 0.05, self.day.offered.sum()
+        tolerance, jobs = self.query.accepted_error, self.day.offered.sum()
         if not (missed := [figure for figure in judged if figure.error > tolerance]):
             return
         worst = max(missed, key=lambda figure: figure.error)
