@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from sojourn.results.layout import Block, Table, cell, listed, printable
+from solvers.specs.json_pointer import escaped
 from solvers.specs.results import Count, Delay, MeanCount
 
 Margins = Mapping[str, float]
@@ -42,7 +43,7 @@ def children(node: Any) -> dict[str, Any]:
             and not (name in omitted and (value is None or name == "phases"))
         }
     pairs = node.items() if isinstance(node, dict) else enumerate(node)
-    return {str(key).replace("~", "~0").replace("/", "~1"): value for key, value in pairs}
+    return {escaped(key): value for key, value in pairs}
 
 
 def walk(node: Any, pointer: str = "") -> Iterator[tuple[str, Any]]:

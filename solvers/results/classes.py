@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from solvers.processes.delays import DelayLaw
 from solvers.results import views
 from solvers.results.answers import Answer
-from solvers.results.listing import Listing, escaped
+from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.specs import results
+from solvers.specs.json_pointer import escaped
 
 
 def place_of(name: str) -> str:

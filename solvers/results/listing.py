@@ -16,15 +16,6 @@ def _tail(percentile: float) -> float:
     return float((100 - Decimal(repr(percentile))) / 100)
 
 
-def escaped(name: str) -> str:
-    """A name as one step of a JSON Pointer."""
-    return name.replace("~", "~0").replace("/", "~1")
-
-
-def steps_of(pointer: str) -> list[str]:
-    return [step.replace("~1", "/").replace("~0", "~") for step in pointer.split("/")[1:]]
-
-
 @dataclass(frozen=True)
 class Listing:
     """The percentiles, times and levels to list. Given `only`, just those pointers are wanted."""

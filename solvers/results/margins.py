@@ -13,6 +13,7 @@ from scipy import sparse
 
 from solvers.context import ErrorBound
 from solvers.specs.base import SparseMatrix
+from solvers.specs.json_pointer import escaped
 from solvers.specs.results import Count, Delay
 
 _MOST_NUMBERS = 32
@@ -54,8 +55,7 @@ def _walk(value: Any, pointer: str, bounds: Sequence[ErrorBound], law: Any) -> d
     found: dict[str, float] = {}
     if isinstance(value, dict | list):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value):
-            token = str(key).replace("~", "~0").replace("/", "~1")
-            found |= _walk(part, f"{pointer}/{token}", bounds, law)
+            found |= _walk(part, f"{pointer}/{escaped(key)}", bounds, law)
     if isinstance(value, list) and len(found) > _MOST_ENTRIES:
         return {pointer: max(found.values())}
     return found

@@ -21,6 +21,7 @@ from solvers.specs.analyses import (
 )
 from solvers.specs.base import Spec, about
 from solvers.specs.chains import ChainSpec, LatticeWalk
+from solvers.specs.json_pointer import escaped
 from solvers.specs.queues import SystemSpec
 
 Model = Annotated[SystemSpec | ChainSpec | LatticeWalk, Field(discriminator="kind")]
@@ -65,7 +66,7 @@ def _locate(body: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:
         if not tagged and isinstance(node, Mapping) and node.get("kind") == step:
             tagged = True
         elif step not in _SPELLINGS:
-            pointer += "/" + str(step).replace("~", "~0").replace("/", "~1")[:100]
+            pointer += "/" + escaped(step)[:100]
             parent, tagged = node, False
             try:
                 node = node[step]

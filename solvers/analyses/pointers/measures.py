@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from solvers.analyses.pointers.parameters import nowhere, number_type
 from solvers.results.classes import place_of
-from solvers.results.listing import percentile_key, steps_of
+from solvers.results.listing import percentile_key
 from solvers.specs import results
 from solvers.specs.analyses import (
     InnerAnalysis,
@@ -22,6 +22,7 @@ from solvers.specs.analyses import (
 )
 from solvers.specs.base import SparseMatrix
 from solvers.specs.chains import ChainSpec
+from solvers.specs.json_pointer import steps_of
 from solvers.specs.queues import MulticlassQueue, SystemSpec
 from solvers.specs.request import Model
 

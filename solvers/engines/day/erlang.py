@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import expit, gammainc, gammaincc, gammaln, hyp1f1
 
 from solvers.linalg.matrices import Array
-from solvers.results.listing import Listing, steps_of
+from solvers.results.listing import Listing
+from solvers.specs.json_pointer import steps_of
 
 _TINY = 1e-280
 
