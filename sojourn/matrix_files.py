@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from solvers import InvalidRequest, TooLarge
+from solvers.errors import quoted
 from solvers.linalg.matrices import dense
-from solvers.specs.logs import quoted
 
 SUFFIXES = (".npz", ".mat")
 _BLOCKS = ("down", "local", "up")

@@ -71,3 +71,8 @@ def not_applicable(method: str, reason: str) -> MethodNotApplicable:
     return MethodNotApplicable(
         f"`{method}` does not apply: {reason}. Use `auto`.", "/analysis/method"
     )
+
+
+def quoted(text: str) -> str:
+    """Someone's text for a message: short, and with nothing that a terminal would act on."""
+    return repr(text if len(text) <= 40 else text[:40] + "…")

@@ -3,7 +3,8 @@
 from typing import Literal
 
 from solvers.specs.base import about
-from solvers.specs.logs import Options, Unit
+from solvers.specs.logs import Options
+from solvers.specs.quantities import Unit
 from solvers.specs.results import Part
 
 

@@ -2,43 +2,19 @@
 
 import re
 from collections.abc import Mapping
-from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
 
-from solvers.errors import InvalidRequest
+from solvers.errors import InvalidRequest, quoted
 from solvers.specs.base import about
+from solvers.specs.quantities import UNITS, Unit
 from solvers.specs.results import Part
 
-Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 Stamped = Literal["arrival", "completion"]
 
-_UNIT_SPELLINGS: dict[Unit, str] = {
-    "ns": "nsec nanos nanosecond nanoseconds",
-    "us": "µs μs usec micros microsecond microseconds",
-    "ms": "msec msecs millis millisecond milliseconds",
-    "s": "sec secs second seconds",
-    "min": "mins minute minutes",
-    "h": "hr hrs hour hours",
-    "d": "day days",
-}
-UNITS: dict[str, Unit] = {
-    word: unit for unit, words in _UNIT_SPELLINGS.items() for word in (unit, *words.split())
-}
-"""Each spelling of a unit of time."""
-
-SECONDS: dict[Unit, Decimal] = {
-    "ns": Decimal("1e-9"),
-    "us": Decimal("1e-6"),
-    "ms": Decimal("1e-3"),
-    "s": Decimal(1),
-    "min": Decimal(60),
-    "h": Decimal(3600),
-    "d": Decimal(86400),
-}
 DAY = 86400
 CONDITION = re.compile(r"([^=!<>]+?)\s*(!=|<=|>=|==?|<|>)\s*(.*)")
 _HOURS = re.compile(r"(\d\d?)(?::([0-5]\d))? ?[-–] ?(\d\d?)(?::([0-5]\d))?", re.ASCII)
@@ -241,11 +217,6 @@ class Columns(Part):
     tick: float | None = about(
         "The step of a coarse clock, in seconds, if the times were spread within it.", default=None
     )
-
-
-def quoted(text: str) -> str:
-    """Someone's text for a message: short, and with nothing that a terminal would act on."""
-    return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
 def _explain(model: type[Options], error: ErrorDetails) -> tuple[str, str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.context import warn
-from solvers.errors import InvalidRequest
+from solvers.errors import InvalidRequest, quoted
 from solvers.fitting.reading import instants
 from solvers.fitting.reading.conventions import Convention, named
 from solvers.fitting.reading.files.layout import is_value
@@ -19,7 +19,8 @@ from solvers.fitting.reading.parsing.dates import is_date
 from solvers.fitting.reading.parsing.names import PLAIN, has_word, key, role_of, unit_of
 from solvers.fitting.reading.parsing.numbers import is_length, is_number, read_numbers
 from solvers.fitting.reading.parsing.seconds import mostly_sorted
-from solvers.specs.logs import SECONDS, FitOptions, Stamped, Unit, quoted
+from solvers.specs.logs import FitOptions, Stamped
+from solvers.specs.quantities import SECONDS, Unit
 
 Terms = tuple[tuple[int, int], ...]
 """The columns whose sum is a duration, each after its sign."""

@@ -12,7 +12,7 @@ from solvers.context import warn
 from solvers.fitting.reading.files.table import Table
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.names import key
-from solvers.specs.logs import Unit
+from solvers.specs.quantities import Unit
 
 
 @dataclass(frozen=True)

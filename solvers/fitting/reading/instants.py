@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.context import running, warn
-from solvers.errors import InvalidRequest
+from solvers.errors import InvalidRequest, quoted
 from solvers.fitting.reading.files.layout import is_value
 from solvers.fitting.reading.files.table import Table
 from solvers.fitting.reading.parsing.cells import MISSING, BadRows, Cells, refuse
@@ -28,7 +28,7 @@ from solvers.fitting.reading.parsing.seconds import (
     mostly_sorted,
     numbered_times,
 )
-from solvers.specs.logs import DAY, FitOptions, quoted
+from solvers.specs.logs import DAY, FitOptions
 
 _INSTANTS = FitOptions(times="instants")
 

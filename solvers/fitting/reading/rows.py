@@ -10,12 +10,13 @@ from typing import TypeVar
 import numpy as np
 
 from solvers.context import warn
+from solvers.errors import quoted
 from solvers.fitting.reading.columns import asked
 from solvers.fitting.reading.conventions import Convention, named
 from solvers.fitting.reading.files.table import Table
 from solvers.fitting.reading.parsing.cells import BadRows, Cells, Mask, refuse
 from solvers.fitting.reading.parsing.shapes import Rows
-from solvers.specs.logs import CONDITION, quoted
+from solvers.specs.logs import CONDITION
 
 T = TypeVar("T")
 Test = Callable[[str], object]

@@ -5,13 +5,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from solvers.errors import InvalidRequest
+from solvers.errors import InvalidRequest, quoted
 from solvers.fitting.reading.parsing.cells import BadRows, Cells, Mask
 from solvers.fitting.reading.parsing.dates import is_date, is_day, read_dates
 from solvers.fitting.reading.parsing.exact import Seconds
 from solvers.fitting.reading.parsing.numbers import read_numbers
 from solvers.fitting.reading.parsing.seconds import Times
-from solvers.specs.logs import DAY, SECONDS, FitOptions, quoted
+from solvers.specs.logs import DAY, FitOptions
+from solvers.specs.quantities import SECONDS
 
 
 def spelled(wall: float) -> str:

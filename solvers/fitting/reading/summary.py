@@ -6,7 +6,8 @@ from solvers.fitting.reading.columns import Terms
 from solvers.fitting.reading.files.table import Table
 from solvers.fitting.reading.rows import Selection
 from solvers.fitting.reading.values import Reader, Values
-from solvers.specs.logs import Columns, Unit
+from solvers.specs.logs import Columns
+from solvers.specs.quantities import Unit
 
 UNIT_NAMES: dict[Unit, str] = {
     "ns": "nanoseconds",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from solvers.specs.typed import read_duration
+from solvers.specs.quantities import read_duration
 
 READ = """async ([reader, options, texts]) => {
     const readers = await import("./static/quantities.js");

@@ -7,7 +7,7 @@ import sojourn
 from sojourn_service.cli.answering import add_source, answering, read, show
 from sojourn_service.cli.arguments import Stop, add_fields, filled, flag
 from solvers import FitOptions, InvalidRequest
-from solvers.specs.typed import read_duration
+from solvers.specs.quantities import read_duration
 
 HELP = "turn a log into model parts"
 _TIMES = {

@@ -12,9 +12,9 @@ from sojourn_service.cli.roster import Roster, clock
 from sojourn_workers.settings import Settings
 from solvers import InvalidRequest
 from solvers.context import Progress
+from solvers.errors import quoted
 from solvers.specs.forecasts import Forecast, ForecastInterval, ForecastOptions
-from solvers.specs.logs import quoted
-from solvers.specs.typed import read_duration, read_share, seconds_in
+from solvers.specs.quantities import read_duration, read_share, seconds_in
 
 HELP = "turn a forecast of calls into the staff for each interval"
 _LEAST_BARE = 20

@@ -8,6 +8,7 @@ from itertools import compress, islice
 
 import numpy as np
 
+from solvers.errors import quoted
 from solvers.fitting.reading.files import sheets
 from solvers.fitting.reading.files.layout import delimited
 from solvers.fitting.reading.files.lines import ACCESS_LOG, access_log
@@ -19,7 +20,7 @@ from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.dates import is_date
 from solvers.fitting.reading.parsing.names import role_of
 from solvers.fitting.reading.parsing.numbers import is_number
-from solvers.specs.logs import FitOptions, quoted
+from solvers.specs.logs import FitOptions
 
 _HEAD = 2**18
 _FIELDS = re.compile(r'\n"?#Fields:(.*)', re.IGNORECASE)

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice, zip_longest
 
-from solvers.errors import InvalidRequest
+from solvers.errors import InvalidRequest, quoted
 from solvers.fitting.reading.files.table import SAMPLE_ROWS, Row, Table
 from solvers.fitting.reading.files.text import WHOLE_LINE, pick, rows
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.dates import is_date
 from solvers.fitting.reading.parsing.names import counts_calls, key, role_of
 from solvers.fitting.reading.parsing.numbers import is_length
-from solvers.specs.logs import UNITS, FitOptions, quoted
+from solvers.specs.logs import FitOptions
+from solvers.specs.quantities import UNITS
 
 _DELIMITERS = {
     "\t": "tab-separated text",

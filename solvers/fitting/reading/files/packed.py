@@ -12,10 +12,9 @@ from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from typing import Any
 
-from solvers.errors import InvalidRequest
+from solvers.errors import InvalidRequest, quoted
 from solvers.fitting.reading.files.text import make_room
 from solvers.fitting.reading.parsing.cells import refuse
-from solvers.specs.logs import quoted
 
 ZIP = b"PK\x03\x04"
 _STREAMS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {

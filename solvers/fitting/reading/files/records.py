@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from solvers.errors import quoted
 from solvers.fitting.reading.files.layout import is_value
 from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table
 from solvers.fitting.reading.files.text import CHUNK, make_room
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.names import role_of
-from solvers.specs.logs import quoted
 
 Path = tuple[str, ...]
 Chunks = Iterator[tuple[Sequence[int], list[Any]]]

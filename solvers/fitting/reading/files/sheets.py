@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.errors import SojournError
+from solvers.errors import SojournError, quoted
 from solvers.fitting.reading.files.packed import which_part
 from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table
 from solvers.fitting.reading.files.text import make_room
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.names import key
-from solvers.specs.logs import quoted
 
 _LONGEST_CELL = 400
 _LARGER = 4

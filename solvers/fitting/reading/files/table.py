@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from solvers.errors import quoted
 from solvers.fitting.reading.parsing.cells import MISSING
 from solvers.fitting.reading.parsing.shapes import Rows
-from solvers.specs.logs import quoted
 
 SAMPLE_ROWS = 200
 

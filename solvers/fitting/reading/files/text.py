@@ -10,10 +10,10 @@ from operator import itemgetter
 import numpy as np
 
 from solvers.context import reserve
+from solvers.errors import quoted
 from solvers.fitting.reading.files.table import Picked, Row
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.specs.documents import marked_encoding
-from solvers.specs.logs import quoted
 
 WHOLE_LINE = "\0"
 """The delimiter of a file with one column. No decoded log holds this character."""

@@ -15,7 +15,7 @@ from solvers.fitting.reading.parsing.numbers import (
     shown_mark,
 )
 from solvers.fitting.reading.summary import UNIT_NAMES
-from solvers.specs.logs import SECONDS, Unit
+from solvers.specs.quantities import SECONDS, Unit
 
 _LARGEST = 1e12
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.context import Limits, running, warn
+from solvers.errors import quoted
 from solvers.fitting.reading.columns import Terms
 from solvers.fitting.reading.files.formats import open_table
 from solvers.fitting.reading.files.table import Table
@@ -21,7 +22,8 @@ from solvers.fitting.reading.parsing.numbers import decimal_mark, is_number, sho
 from solvers.fitting.reading.rows import Selection, condition_of, meeting
 from solvers.fitting.reading.summary import UNIT_NAMES, format_of, sum_of
 from solvers.specs.forecasts import Forecast, ForecastInterval, ForecastOptions
-from solvers.specs.logs import FitOptions, Unit, quoted
+from solvers.specs.logs import FitOptions
+from solvers.specs.quantities import Unit
 
 _TOTAL = "(sub|grand)?totals?|sum|summe|gesamt|totaal|totale|overall|average|avg|mean|peak|max|min"
 _TOTAL += "|(all|whole|full) day"

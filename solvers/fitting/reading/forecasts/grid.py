@@ -7,6 +7,7 @@ from itertools import pairwise, zip_longest
 
 import numpy as np
 
+from solvers.errors import quoted
 from solvers.fitting.reading.files.layout import has_units, with_units
 from solvers.fitting.reading.files.table import Picked, Row, Table
 from solvers.fitting.reading.intervals import is_label, span_of
@@ -14,7 +15,6 @@ from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.dates import is_day, without_midnight
 from solvers.fitting.reading.parsing.names import key
 from solvers.fitting.reading.parsing.numbers import is_number
-from solvers.specs.logs import quoted
 
 _MOST_CELLS = 500_000
 _TOP = 60

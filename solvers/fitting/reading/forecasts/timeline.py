@@ -13,7 +13,8 @@ from solvers.fitting.reading.parsing.dates import day_of, is_day, orders_of
 from solvers.fitting.reading.parsing.names import has_word, unit_of
 from solvers.fitting.reading.parsing.seconds import is_epoch, numbered_times
 from solvers.specs.forecasts import ForecastOptions
-from solvers.specs.logs import DAY, SECONDS, FitOptions
+from solvers.specs.logs import DAY, FitOptions
+from solvers.specs.quantities import SECONDS
 
 _SHEETS_FIRST_DAY = date(1899, 12, 30)
 _NO_LENGTH = "Set `interval` to the length of each, or write ranges such as 09:00-09:30."

@@ -8,9 +8,8 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.errors import InvalidRequest
+from solvers.errors import InvalidRequest, quoted
 from solvers.fitting.reading.parsing.shapes import CellShape, Rows, by_shape
-from solvers.specs.logs import quoted
 
 LONGEST_VALUE = 64
 """No time or duration has more characters, which bounds the work of every pattern."""

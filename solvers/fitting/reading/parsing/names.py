@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-from solvers.specs.logs import UNITS, Unit
+from solvers.specs.quantities import UNITS, Unit
 
 Role = Literal["instants", "start", "end", "gaps", "durations", "waits"]
 

@@ -1,10 +1,36 @@
-"""Durations and shares as people type them, for flags and forms."""
+"""Units of time, and durations and shares as people type them."""
 
 import re
 from decimal import Decimal
+from typing import Literal
 
-from solvers.errors import InvalidRequest
-from solvers.specs.logs import SECONDS, UNITS, Unit, quoted
+from solvers.errors import InvalidRequest, quoted
+
+Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
+
+_UNIT_SPELLINGS: dict[Unit, str] = {
+    "ns": "nsec nanos nanosecond nanoseconds",
+    "us": "µs μs usec micros microsecond microseconds",
+    "ms": "msec msecs millis millisecond milliseconds",
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+    "d": "day days",
+}
+UNITS: dict[str, Unit] = {
+    word: unit for unit, words in _UNIT_SPELLINGS.items() for word in (unit, *words.split())
+}
+"""Each spelling of a unit of time."""
+
+SECONDS: dict[Unit, Decimal] = {
+    "ns": Decimal("1e-9"),
+    "us": Decimal("1e-6"),
+    "ms": Decimal("1e-3"),
+    "s": Decimal(1),
+    "min": Decimal(60),
+    "h": Decimal(3600),
+    "d": Decimal(86400),
+}
 
 _NUMBER = r"(?:\d+(?:\.\d*|,(?!\d{3}(?!\d))\d+)?|\.\d+)(?:e[-+]?\d{1,2})?"
 """A comma is a decimal mark, unless three digits follow it: 1,500 is refused."""
