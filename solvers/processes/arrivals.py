@@ -64,16 +64,27 @@ class Arrivals:
         return float(self.phases @ self.rates_at_least.sum(axis=0))
 
     @cached_property
+    def _jobs(self) -> Matrix:
+        return total(k * batch for k, batch in enumerate(self.batches, 1))
+
+    @cached_property
+    def surplus(self) -> Array:
+        """The jobs that a start in each phase adds to a long count, in continuous time.
+
+        It solves Poisson's equation −Q·h = rates − rate with π·h = 0. Raises `Singular`.
+        """
+        solver = cycle(self.hidden + self.at_least[0]).solver
+        ahead = solver.right(row_sums(self._jobs) - self.rate)
+        return np.asarray(ahead - self.phases @ ahead)
+
+    @cached_property
     def dispersion(self) -> float:
         """The variance of a long count over its mean, in continuous time."""
-        jobs = total(k * batch for k, batch in enumerate(self.batches, 1))
         squares = (2 * np.arange(len(self.batches)) + 1) @ self.rates_at_least
         try:
-            solver = cycle(self.hidden + self.at_least[0]).solver
+            later = self.phases @ (self._jobs @ self.surplus)
         except Singular:
             return 1.0
-        ahead = solver.right(row_sums(jobs) - self.rate)
-        later = self.phases @ (jobs @ (ahead - self.phases @ ahead))
         return max(float(self.phases @ squares + 2.0 * later) / self.rate, 0.0)
 
     def gap(self) -> PhaseType | None:

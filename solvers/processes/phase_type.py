@@ -32,6 +32,10 @@ class Law(ABC):
         """The very same law as a phase-type one, if it is that."""
         return None
 
+    @property
+    def memoryless(self) -> bool:
+        return (law := self.phase_type()) is not None and law.size == 1
+
 
 @dataclass(frozen=True, eq=False)
 class PhaseType(Law):

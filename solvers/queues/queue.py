@@ -41,6 +41,11 @@ class QueueModel(Model):
                 bounds += f", or use {least_stable(self.load(), self.replicas):,} replicas"
             require_enough_servers(self.load(), self.servers, bounds)
 
+    @property
+    def memoryless(self) -> bool:
+        """Whether service is, and patience if there is any."""
+        return self.service.memoryless and (self.patience is None or self.patience.memoryless)
+
     def _markovian(self) -> Arrivals | None:
         single = self.replicas == 1 and not self.arrivals.discrete
         return self.arrivals if single and isinstance(self.arrivals, Arrivals) else None

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from solvers import NotConverged
-from solvers.engines.day.diffusion.regime import dispersion
 from solvers.processes.arrivals import modulated
 from solvers.simulation.replay import replay
 from tests.day.parts import day, lognormal, schedule
@@ -52,8 +51,9 @@ def test_a_load_that_has_no_time_to_settle_is_left_to_another_engine():
 
 
 def test_the_dispersion_of_two_phases_meets_its_closed_form():
-    noise, _ = dispersion(modulated(np.array([[0, 1.0], [3.0, 0]]), np.array([2.0, 10.0])))
-    assert noise == pytest.approx(4 + 2 * 1 * 3 * 8**2 / 4**3)
+    arrivals = modulated(np.array([[0, 1.0], [3.0, 0]]), np.array([2.0, 10.0]))
+    assert 4 * arrivals.dispersion == pytest.approx(4 + 2 * 1 * 3 * 8**2 / 4**3)
+    assert arrivals.surplus == pytest.approx(np.array([-2, 6]) / 4)
 
 
 def test_a_lognormal_surge_meets_its_replays():

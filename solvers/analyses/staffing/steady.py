@@ -12,7 +12,6 @@ from solvers.chains.fundamental.choice import Choices
 from solvers.context import report_progress, running
 from solvers.engines.choice import Choice
 from solvers.engines.day.erlang import ErlangFormulas
-from solvers.engines.day.exact import memoryless
 from solvers.engines.engine import Query
 from solvers.errors import Unstable
 from solvers.linalg.matrices import Array
@@ -81,8 +80,7 @@ def _by_formulas(goals: Goals) -> tuple[Sized, bool]:
 def is_erlang(day: Day) -> bool:
     one = day.queue.one_replica()
     poisson = one is not None and one.poisson_arrivals() is not None
-    plain = memoryless(day.queue.service) and memoryless(day.queue.patience)
-    return poisson and plain and bool(np.isinf(day.capacities).all())
+    return poisson and day.queue.memoryless and bool(np.isinf(day.capacities).all())
 
 
 def _by_engines(goals: Goals, query: Query, guesses: list[int]) -> Sized:

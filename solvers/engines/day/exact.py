@@ -13,13 +13,11 @@ from solvers.context import check_size, report_progress, warn
 from solvers.engines.day.chain import REMEDY, Ledger
 from solvers.engines.day.course import Course
 from solvers.engines.day.diffusion.engine import diffuses
-from solvers.engines.day.diffusion.regime import dispersion
 from solvers.engines.day.engine import DayEngine, StaffedDay, Staffing, curve
 from solvers.engines.day.tallies import ExpectedTally, whole_day
 from solvers.engines.engine import Query
 from solvers.linalg.matrices import nonzeros, row_sums
 from solvers.processes.arrivals import Arrivals
-from solvers.processes.phase_type import Law
 from solvers.queues.day import Day
 from solvers.queues.system import Extent, Model
 from solvers.results.day import DayAnswer, PeriodAnswer
@@ -32,10 +30,6 @@ _ALLOWED, _MOST_ALLOWED = 5e10, 2e12
 _FARTHEST_TAIL, _FEW_PHASES = 1e-7, 200
 
 
-def memoryless(law: Law | None) -> bool:
-    return law is None or ((found := law.phase_type()) is not None and found.size == 1)
-
-
 def _follows(listing: Listing) -> tuple[bool, bool]:
     """Whether waits are wanted, and whether responses are."""
     return any(map(listing.wants, _FOLLOWED)), listing.wants("/response")
@@ -45,7 +39,7 @@ def _steady_reach(day: Day, arrivals: Arrivals) -> float:
     """How far the line of a steady start reaches, which long bursts make much further."""
     if day.start != "steady" or day.queue.patience or not 0 < (load := float(day.loads[0])) < 1:
         return 0.0
-    clump = dispersion(arrivals)[0] / arrivals.rate if arrivals.size <= _FEW_PHASES else 1.0
+    clump = arrivals.dispersion if arrivals.size <= _FEW_PHASES else 1.0
     return 9.0 * (clump + 1.0) * load / (1.0 - load)
 
 
@@ -96,8 +90,7 @@ class Uniformization(DayEngine):
             return None
         if not isinstance((one := own.queue).arrivals, Arrivals):
             return None
-        exact = memoryless(one.service) and memoryless(one.patience)
-        return cls(model, one.arrivals, query) if exact else None
+        return cls(model, one.arrivals, query) if one.memoryless else None
 
     @cached_property
     def _size(self) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.context import running
 from solvers.engines.day.diffusion.tails import NO_DELAY, DelayTail
 from solvers.engines.engine import Query
-from solvers.linalg.matrices import Array, dense, generator, row_sums
+from solvers.linalg.matrices import Array
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.delays import DelayLaw
 from solvers.processes.durations import Duration
@@ -23,21 +23,6 @@ from solvers.specs.results import Count
 
 SteadySolver = Callable[[QueueModel, Query], Answer]
 _SETTLES = 1.0 - 1e-6
-
-
-def dispersion(arrivals: Arrivals) -> tuple[float, float]:
-    """The rate at which the variance of the jobs grows, and the most that a phase adds to them.
-
-    With h the solution of Poisson's equation for the rate of jobs, a move from i to j that brings
-    n jobs adds (n + h_j − h_i)² to the variance.
-    """
-    moves = [dense(block) for block in (arrivals.hidden, *arrivals.batches)]
-    rates = sum(jobs * row_sums(block) for jobs, block in enumerate(moves))
-    pinned = arrivals.rate * arrivals.phases - dense(generator(np.sum(moves, axis=0)))
-    ahead = np.linalg.solve(pinned, rates - arrivals.rate)
-    gains = ahead - ahead[:, None]
-    squares = sum((block * (jobs + gains) ** 2).sum(axis=1) for jobs, block in enumerate(moves))
-    return float(arrivals.phases @ squares), float(abs(ahead).max())
 
 
 class _Served(DelayLaw):
@@ -82,13 +67,13 @@ class Regime:
         return not self.arrives or self.erlangs < _SETTLES * self.queue.servers
 
     @cached_property
-    def _dispersion(self) -> tuple[float, float]:
+    def _arrivals(self) -> Arrivals:
         assert isinstance(self.queue.arrivals, Arrivals)
-        return dispersion(self.queue.arrivals) if self.arrives else (0.0, 0.0)
+        return self.queue.arrivals
 
     @cached_property
     def noise(self) -> float:
-        return self._dispersion[0] + self.rate * self.service.scv
+        return self.rate * (self._arrivals.dispersion + self.service.scv)
 
     @cached_property
     def lag(self) -> float:
@@ -101,7 +86,8 @@ class Regime:
         """In jobs, about how far the work's skew moves its far quantiles from the normal ones."""
         times, weights = self.service.quadrature(np.zeros(0))
         sizes = times / self.service.mean
-        clump = self._dispersion[0] / (self.rate or 1.0) + 3.0 * self._dispersion[1]
+        arrivals = self._arrivals
+        clump = (arrivals.dispersion + 3.0 * abs(arrivals.surplus).max()) * self.arrives
         return float(0.7 * (weights @ sizes**3 / (weights @ sizes**2) + max(clump - 1.0, 0.0)))
 
     @cached_property
