@@ -8,7 +8,7 @@ from math import ceil, isqrt
 import numpy as np
 
 from solvers.linalg.matrices import Array
-from solvers.simulation.machines import in_turn
+from solvers.simulation.replay import replay
 
 _ROUNDING = 1 + 1e-12
 
@@ -92,7 +92,7 @@ def least(enough: Callable[[int], bool], guess: int, floor: int = 1, within: flo
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A log's jobs, or a model's. `instants` rise, and none is negative."""
+    """A log's jobs, or a model's. `instants` rise."""
 
     instants: Array
     durations: Array
@@ -112,9 +112,7 @@ class Trace:
         return self.rate * self.mean_duration
 
     def delays(self, servers: int) -> Delays:
-        tie = 4.0 * float(np.spacing(self.instants[-1]))
-        waits = in_turn(self.instants, self.durations, servers, tie, np.zeros(0))[0]
-        return Delays(waits, self.durations)
+        return Delays(replay(self.instants, self.durations, servers), self.durations)
 
     def waits(self, servers: int) -> tuple[float, float]:
         """The mean wait and the p99 wait."""

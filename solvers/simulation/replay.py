@@ -19,11 +19,15 @@ def replay(arrivals: Array, durations: Array, servers: int) -> Array:
         raise ValueError("A replay needs one duration for each arrival, and at least one server.")
     if not (np.isfinite(arrivals).all() and np.isfinite(durations).all()) or (durations < 0).any():
         raise ValueError("A replay needs finite times, and no duration below zero.")
-    order, waits = np.argsort(arrivals, kind="stable"), np.empty(len(arrivals))
-    tie, pending = 4.0 * np.spacing(np.abs(arrivals).max(initial=0.0)), np.zeros(0)
-    for first in range(0, len(order), _BLOCK):
-        own = order[first : first + _BLOCK]
-        times = arrivals[own] - arrivals[order[0]]
+    waits, pending = np.empty(len(arrivals)), np.zeros(0)
+    if (arrivals[1:] < arrivals[:-1]).any():
+        order = np.argsort(arrivals, kind="stable")
+        waits[order] = replay(arrivals[order], durations[order], servers)
+        return waits
+    tie = 4.0 * np.spacing(np.abs(np.r_[arrivals[:1], arrivals[-1:]]).max(initial=0.0))
+    for first in range(0, len(arrivals), _BLOCK):
+        own = slice(first, first + _BLOCK)
+        times = arrivals[own] - arrivals[0]
         pending = pending[np.searchsorted(pending, times[0]) :]
         waits[own], pending = in_turn(times, durations[own], int(servers), tie, pending)
     return waits
