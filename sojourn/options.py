@@ -84,6 +84,8 @@ class LogOptions(Watched, total=False):
     until: str | float | None
     hours: str | None
     skip_bad_rows: bool
+    equal_times: Literal["rounded", "batches"] | None
+    sheet: str | None
     max_wait: float | None
     max_response: float | None
     percentile: float

@@ -52,11 +52,14 @@ def test_every_kind_has_its_class():
         (options.StationaryOptions, analyses.StationaryAnalysis),
         (options.MatricesOptions, analyses.MatricesAnalysis),
         (options.TransientOptions, analyses.TransientAnalysis),
+        (options.ScheduleOptions, analyses.ScheduleAnalysis),
+        (options.StaffOptions, analyses.StaffAnalysis),
         (options.LogOptions, solvers.FitOptions),
     ],
 )
-def test_every_typed_option_exists(typed, spec):
-    assert typed.__optional_keys__ - {"progress"} <= spec.model_fields.keys()
+def test_the_typed_options_are_those_of_the_spec(typed, spec):
+    optional = {name for name, field in spec.model_fields.items() if not field.is_required()}
+    assert typed.__optional_keys__ - {"progress"} == optional - {"kind", "vary"}
 
 
 def test_a_bad_field_is_an_invalid_request():
