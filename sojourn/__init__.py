@@ -60,13 +60,19 @@ from sojourn.models import (
     Weibull,
     load_chain,
 )
-from sojourn.results.classes import ClassesResult, FluidResult
 from sojourn.results.day import ScheduleResult, StaffResult
 from sojourn.results.fit import FitResult
 from sojourn.results.matrices import MatricesResult
 from sojourn.results.shown import Result
 from sojourn.results.size import SizeResult
-from sojourn.results.steady import ChainResult, PriorityResult, QueueResult, TwoQueueResult
+from sojourn.results.steady import (
+    ChainResult,
+    ClassesResult,
+    FluidResult,
+    PriorityResult,
+    QueueResult,
+    TwoQueueResult,
+)
 from sojourn.results.sweep import SweepResult
 from sojourn.results.transient import TransientResult
 from solvers import (

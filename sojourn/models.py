@@ -9,8 +9,14 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from sojourn.matrix_files import read_blocks
-from sojourn.results.classes import ClassesResult, FluidResult
-from sojourn.results.steady import ChainResult, PriorityResult, QueueResult, TwoQueueResult
+from sojourn.results.steady import (
+    ChainResult,
+    ClassesResult,
+    FluidResult,
+    PriorityResult,
+    QueueResult,
+    TwoQueueResult,
+)
 from solvers.specs import analyses, chains, classes, laws, processes, queues
 from solvers.specs.base import Vector
 from solvers.specs.request import MOST_ERRORS, explain, invalid

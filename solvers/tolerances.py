@@ -3,6 +3,9 @@
 USUAL_TOLERANCE = 0.05
 """What an approximation may be off by, if the request does not say. Budgets are set at it."""
 
+FLOOR = 0.01
+"""Smaller probabilities, and smaller delays in mean service times, are judged against this."""
+
 BALANCE = 1e-9
 """The imbalance of a stationary vector. Rounding leaves 1e-15, and G may add `RESIDUAL`."""
 

@@ -1,7 +1,9 @@
-"""Steady states. The general view serves them all."""
+"""Steady states. The general view serves them all, but for the label of a fluid's axis."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from sojourn.results.charts import Panel, panels_of
 from sojourn.results.shown import Result
 from solvers.specs import results
 
@@ -42,3 +44,16 @@ class TwoQueueResult(Result, results.TwoQueueResult):
 
 class ChainResult(Result, results.ChainResult):
     """The steady state of a chain."""
+
+
+class ClassesResult(Result, results.ClassesResult):
+    """The steady state of a queue with classes. `classes` has each one's measures by its name."""
+
+
+class FluidResult(Result, results.FluidResult):
+    """The steady state of a fluid."""
+
+    def _panels(self) -> list[Panel]:
+        return [
+            replace(panel, y="level") if panel.y == "time" else panel for panel in panels_of(self)
+        ]

@@ -11,16 +11,17 @@ from solvers.chains.solution import Report
 from solvers.context import warn
 from solvers.errors import TooLarge
 from solvers.linalg.matrices import Array
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
-from solvers.simulation.estimates import FLOOR, Estimate, Figure, Sample
+from solvers.simulation.estimates import Estimate, Sample
 from solvers.simulation.facility import Facility, Timetable
 from solvers.simulation.kernels.layout import IN_SYSTEM, INTERVAL, SERVED
 from solvers.simulation.machines import UNLIMITED, GeneralMachine
 from solvers.simulation.margins import uncontrolled
 from solvers.simulation.runs import Run
 from solvers.simulation.scales import scales
-from solvers.simulation.source import BLOCK, CHOICES, Source, generator
+from solvers.simulation.source import BLOCK, CHOICES, Source, random_numbers
 from solvers.simulation.stopping import (
     MOST_BATCHES,
     Batching,
@@ -32,6 +33,7 @@ from solvers.simulation.stopping import (
     tie_of,
 )
 from solvers.simulation.tally import Batch
+from solvers.tolerances import FLOOR
 
 _FIRST_BATCHES, _FEWEST_BATCHES = 32, 8
 _LEAST_BATCH = 8192
@@ -61,7 +63,7 @@ class _Study:
         self._count, self._rate = len(day.lengths), float(self._source.rates.sum())
         self._most = budget(self._source, tolerance, plain=False)
         tally = tally_for(facility, listings, self._count + 1, day.speeds)
-        random, tie = generator([seed], CHOICES), tie_of(facility) / day.speeds.max()
+        random, tie = random_numbers([seed], CHOICES), tie_of(facility) / day.speeds.max()
         self._machine = GeneralMachine(facility, self._intervals, tally.groups, tie, random)
         self._run = Run(self._source, self._machine, tally, [seed], controlled=False)
 

@@ -10,30 +10,16 @@ import numpy as np
 from solvers.chains.levels import Levels
 from solvers.linalg.matrices import Array
 from solvers.processes.delays import DelayLaw
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
 from solvers.simulation.histogram import Histogram
 from solvers.simulation.kernels.layout import GONE, LOST, RESPONSE, SERVED, STARTED
 from solvers.simulation.margins import Regression
 from solvers.simulation.tally import DELAYS, Batch, Sparse, Tally
+from solvers.tolerances import FLOOR
 
-FLOOR = 0.01
-"""Smaller probabilities, and smaller delays in mean service times, are judged against this."""
 _NONE_SEEN = 3.7
 """A Poisson count with this mean is zero once in 40 times."""
-
-
-@dataclass(frozen=True)
-class Figure:
-    """An estimate. Its margin is judged against its value, or against `floor` if that is more."""
-
-    pointer: str
-    value: float
-    margin: float
-    floor: float
-
-    @property
-    def error(self) -> float:
-        return self.margin and self.margin / max(self.value, self.floor)
 
 
 class _Table:

@@ -92,8 +92,8 @@ class PlainMachine(Machine):
         count_present(arrivals, block.leads, departures, present, tie, self._levels, found)
         self._pending = departures[len(departures) - found[-1] - 1 :] - arrivals[-1]
         self._top = max(self._top, int(found.max()) + 2)
-        endings = np.full(len(waits), SERVED)
-        exits = Exits(block.kind, endings, waits, waits + block.service, waits)
+        outcomes = np.full(len(waits), SERVED)
+        exits = Exits(block.kind, outcomes, waits, waits + block.service, waits)
         return exits, waits + np.minimum(found + (1 - self._servers), 0)
 
     def cut(self) -> tuple[Sparse, Array]:

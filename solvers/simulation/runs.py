@@ -8,7 +8,7 @@ import numpy as np
 from solvers.linalg.matrices import Array
 from solvers.simulation.kernels.layout import LOST, Exits, Jobs
 from solvers.simulation.machines import UNLIMITED, GeneralMachine, Machine
-from solvers.simulation.source import BLOCK, CHOICES, Source, generator
+from solvers.simulation.source import BLOCK, CHOICES, Source, random_numbers
 from solvers.simulation.tally import Batch, Tally
 
 
@@ -59,7 +59,7 @@ class Run:
         """Go on with other random numbers, from a random instant of the streams."""
         self._blocks, self._rest = self._source.blocks(seed, block), None
         if isinstance(self._machine, GeneralMachine):
-            self._machine.renew(generator(seed, CHOICES))
+            self._machine.renew(random_numbers(seed, CHOICES))
 
     def _serve(self, block: Jobs, cycles: int) -> tuple[Exits, Array, Jobs]:
         """What the machine gives, and the block as the control variates see it."""
@@ -69,7 +69,7 @@ class Run:
             self._unused = np.hstack([self._unused, next(self._services)])
         service, work = self._unused[:, : len(block.gap)]
         exits, backlog = self._machine.run(block._replace(service=service), cycles)
-        self._unused = self._unused[:, len(backlog) - np.count_nonzero(exits.fate == LOST) :]
+        self._unused = self._unused[:, len(backlog) - np.count_nonzero(exits.outcome == LOST) :]
         return exits, backlog, block._replace(service=work)
 
     def _step(self, jobs: int, cycles: int) -> None:

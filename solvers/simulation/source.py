@@ -22,7 +22,7 @@ BLOCK = 2**15
 GAPS, SERVICES, PATIENCE, CHOICES, COMPLETIONS = range(5)
 
 
-def generator(seed: Sequence[int], *purpose: int) -> Generator:
+def random_numbers(seed: Sequence[int], *purpose: int) -> Generator:
     return Generator(np.random.SFC64(np.random.SeedSequence(list(seed), spawn_key=purpose)))
 
 
@@ -138,13 +138,13 @@ class Source:
     def services(self, seed: Sequence[int]) -> Iterator[Array]:
         """Those of `completions`, and in a second row each with the work that it foretells."""
         if part := self.completions:
-            for step in part.steps(generator(seed, COMPLETIONS), BLOCK):
+            for step in part.steps(random_numbers(seed, COMPLETIONS), BLOCK):
                 yield np.array([step.gap, part.works[0] - step.surprise])
 
     def _steps(self, seed: Sequence[int], count: int) -> Iterator[Steps]:
         shares = [part.rates.sum() / self.rates.sum() for part in self.parts]
         streams = [
-            _foreseen(part.steps(generator(seed, GAPS, k), max(round(count * share), 1)))
+            _foreseen(part.steps(random_numbers(seed, GAPS, k), max(round(count * share), 1)))
             for k, (part, share) in enumerate(zip(self.parts, shares, strict=True))
         ]
         firsts = np.cumsum([0, *(len(part.sizes) for part in self.parts)])
@@ -155,7 +155,7 @@ class Source:
         sizes = np.concatenate([part.sizes for part in self.parts])
         classes = np.concatenate([part.kinds for part in self.parts])
         services, patiences = (
-            [generator(seed, purpose, kind) for kind in range(len(self.rates))]
+            [random_numbers(seed, purpose, kind) for kind in range(len(self.rates))]
             for purpose in (SERVICES, PATIENCE)
         )
         for gaps, marks, surprise in self._steps(seed, count):

@@ -12,10 +12,11 @@ from solvers.context import warn
 from solvers.processes.curves import duration_curve
 from solvers.processes.delays import spread
 from solvers.processes.phase_durations import as_duration
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
 from solvers.simulation.draws import Renewed
-from solvers.simulation.estimates import FLOOR, Estimate, Figure, Sample
+from solvers.simulation.estimates import Estimate, Sample
 from solvers.simulation.facility import Facility
 from solvers.simulation.kernels import layout
 from solvers.simulation.kernels.layout import AT_ARRIVAL, IN_LINE, IN_SYSTEM, SERVED
@@ -23,7 +24,7 @@ from solvers.simulation.machines import UNLIMITED, GeneralMachine, Machine, Plai
 from solvers.simulation.margins import Regression, uncontrolled
 from solvers.simulation.runs import Run
 from solvers.simulation.scales import Scales, scales
-from solvers.simulation.source import BLOCK, CHOICES, Source, generator
+from solvers.simulation.source import BLOCK, CHOICES, Source, random_numbers
 from solvers.simulation.stopping import (
     Batching,
     budget,
@@ -35,7 +36,7 @@ from solvers.simulation.stopping import (
     tie_of,
 )
 from solvers.simulation.tally import Batch
-from solvers.tolerances import USUAL_TOLERANCE
+from solvers.tolerances import FLOOR, USUAL_TOLERANCE
 
 _FIRST_BATCHES = 64
 _LEAST_BATCH = 2048
@@ -54,7 +55,7 @@ def _machine(facility: Facility, seed: int) -> Machine:
     if facility.plain:
         return PlainMachine(facility.servers, tie_of(facility))
     interval = (np.inf, 1.0, 1.0, facility.servers, facility.capacity or UNLIMITED, 0)
-    intervals, random = np.array([interval], layout.INTERVAL), generator([seed], CHOICES)
+    intervals, random = np.array([interval], layout.INTERVAL), random_numbers([seed], CHOICES)
     return GeneralMachine(facility, intervals, len(facility.classes), tie_of(facility), random)
 
 

@@ -11,12 +11,12 @@ from solvers.context import report_progress, warn
 from solvers.errors import TooLarge
 from solvers.linalg.matrices import Array
 from solvers.processes.durations import Atoms
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
-from solvers.simulation.estimates import FLOOR, Figure
 from solvers.simulation.facility import Facility
 from solvers.simulation.source import Source
 from solvers.simulation.tally import NEAR, Batch, Tally, grid
-from solvers.tolerances import USUAL_TOLERANCE
+from solvers.tolerances import FLOOR, USUAL_TOLERANCE
 
 MOST_BATCHES = 128
 _BUDGET = 80e6

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from solvers import NotConverged, solve
 from solvers.engines.standins.measures import check_flow
 from solvers.engines.standins.reduction import Reduction
-from solvers.engines.standins.solution import Solution
+from solvers.engines.standins.solution import StandInSolution
 from solvers.processes.durations import Parametric
 from tests.margins import draw
 from tests.margins.reference import reference
@@ -196,7 +196,7 @@ def test_finer_sums_of_exponentials_follow_the_law_more_closely():
 
 
 def test_the_flow_check_fails_a_wrong_solution():
-    right = Solution(np.arange(3.0), np.array([0.2, 0.1]), 0.0, 8.0, 8.0, lambda: None)
+    right = StandInSolution(np.arange(3.0), np.array([0.2, 0.1]), 0.0, 8.0, 8.0, lambda: None)
     assert check_flow(right, 10) < 1e-12
     for wrong in ({"busy": 8.1}, {"cells": np.array([0.3, -0.01])}, {"busy": np.nan}):
         with pytest.raises(NotConverged):

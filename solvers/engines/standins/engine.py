@@ -23,16 +23,16 @@ from solvers.engines.standins.family import (
     operations,
 )
 from solvers.engines.standins.pool import coordinates
-from solvers.engines.standins.streams import Source
+from solvers.engines.standins.streams import StreamParts
 from solvers.errors import NotConverged, TooLarge
 from solvers.queues.queue import QueueModel
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import QueueAnswer
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
-from solvers.simulation.estimates import Figure
 from solvers.simulation.facility import facility_of
-from solvers.simulation.source import Source as Draws
+from solvers.simulation.source import Source
 from solvers.simulation.stopping import budget, judged
 
 _MOST_REFINEMENTS = 6
@@ -142,7 +142,7 @@ class StandIn(Engine):
     exact = False
 
     queue: QueueModel
-    source: Source
+    source: StreamParts
     query: Query
     solved: QueueModel
     """The queue, without its capacity if that is never reached."""
@@ -156,7 +156,7 @@ class StandIn(Engine):
             solved = replace(model, capacity=None, blocks=False) if _seldom_full(model) else model
         if (solved.capacity and not plain) or model.servers > _MOST_SERVERS:
             return None
-        source = Source.of(model.arrivals)
+        source = StreamParts.of(model.arrivals)
         engine = cls(model, source, query, solved) if source else None
         return (
             engine if engine and engine._size < 1000 and engine._work <= MOST_OPERATIONS else None
@@ -208,7 +208,7 @@ class StandIn(Engine):
             with running():
                 pilot, error = self._simulation(_PILOT_TOLERANCE)
             facility = facility_of(self.queue)
-            share = pilot.report.iterations / budget(Draws(facility), tolerance, facility.plain)
+            share = pilot.report.iterations / budget(Source(facility), tolerance, facility.plain)
             if error * sqrt(share) > tolerance:
                 raise NotConverged("A simulation would miss the tolerance too.")
         answer, error = self._simulation(tolerance)

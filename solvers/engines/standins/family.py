@@ -13,8 +13,8 @@ from solvers.engines.standins.mesh import mesh_for
 from solvers.engines.standins.offered import OfferedWait
 from solvers.engines.standins.pool import Pool, coordinates
 from solvers.engines.standins.reduction import Exponentials, Reduction
-from solvers.engines.standins.solution import Solution
-from solvers.engines.standins.streams import Source, StandInStream
+from solvers.engines.standins.solution import StandInSolution
+from solvers.engines.standins.streams import StandInStream, StreamParts
 from solvers.errors import NotConverged
 from solvers.processes.durations import Duration
 from solvers.processes.phase_durations import as_duration
@@ -65,7 +65,7 @@ class Ladder(Generic[T]):
 @dataclass(frozen=True, eq=False)
 class Family:
     queue: QueueModel
-    source: Source
+    source: StreamParts
 
     @cached_property
     def _offered(self) -> float:
@@ -105,7 +105,7 @@ class Family:
         exact = law.exact, stream.exact, whole and not self.queue.patience
         return {axis: rung.moved(axis, -1) for axis in range(3) if not exact[axis]}
 
-    def _solution(self, rung: Rung, servers: int) -> Solution:
+    def _solution(self, rung: Rung, servers: int) -> StandInSolution:
         queue, law, stream = self.queue, self._laws[rung.service], self._streams[rung.arrivals]
         (service, patience), busy = self._laws_of_jobs, min(self._offered, servers)
         least = max(floor(busy - _DEVIATIONS * sqrt(busy * max(stream.dispersion, 1.0))) - 1, 0)

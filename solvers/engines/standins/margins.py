@@ -13,9 +13,10 @@ from solvers.processes.delays import DelayLaw
 from solvers.queues.queue import QueueModel
 from solvers.results import views
 from solvers.results.answers import QueueAnswer
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures
-from solvers.simulation.estimates import FLOOR, Figure
+from solvers.tolerances import FLOOR
 
 _FACTOR = 2.0
 """Times the sum of the distances to the neighbours."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.chains.counts import mean_and_std
 from solvers.chains.levels import Levels
-from solvers.engines.standins.solution import Solution
+from solvers.engines.standins.solution import StandInSolution
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 from solvers.linalg.panels import Panels
@@ -20,7 +20,7 @@ NEVER = 1e-9
 """A smaller chance of waiting is below a stand-in's accuracy, and is given as zero."""
 
 
-def check_flow(solution: Solution, servers: int) -> float:
+def check_flow(solution: StandInSolution, servers: int) -> float:
     """Busy servers against the work that starts; and no more than a trace of negative mass."""
     cells, idle = solution.cells, max(servers - solution.busy, 1.0)
     misses = abs(solution.busy - solution.served) / idle, -cells[cells < 0].sum(), cells.sum() - 1
@@ -29,10 +29,12 @@ def check_flow(solution: Solution, servers: int) -> float:
     return residual
 
 
-class Delays:
+class StandInDelays:
     """A wait is min(V, patience). The offered wait V is interpolated in the log of its tail."""
 
-    def __init__(self, solution: Solution, service: Duration, patience: Duration | None) -> None:
+    def __init__(
+        self, solution: StandInSolution, service: Duration, patience: Duration | None
+    ) -> None:
         from scipy.interpolate import PchipInterpolator
 
         self._service, self._patience = service, patience
@@ -104,10 +106,14 @@ class Delays:
 
 
 def measures_of(
-    solution: Solution, rate: float, servers: int, service: Duration, patience: Duration | None
+    solution: StandInSolution,
+    rate: float,
+    servers: int,
+    service: Duration,
+    patience: Duration | None,
 ) -> Measures:
     """The counts' means are those that Little's law gives."""
-    delays, accepted = Delays(solution, service, patience), rate * (1.0 - solution.lost)
+    delays, accepted = StandInDelays(solution, service, patience), rate * (1.0 - solution.lost)
     throughput, present = accepted * (1.0 - delays.abandoning), cache(solution.present)
 
     def count(column: int) -> Levels:

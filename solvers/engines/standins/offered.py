@@ -17,7 +17,7 @@ from scipy.linalg import expm
 from solvers.engines.general.spectrum import Spectrum
 from solvers.engines.standins.mesh import Mesh
 from solvers.engines.standins.pool import Pool, inverse
-from solvers.engines.standins.solution import LEFT_OUT, Solution
+from solvers.engines.standins.solution import LEFT_OUT, StandInSolution
 from solvers.engines.standins.streams import StandInStream
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
@@ -141,7 +141,7 @@ class OfferedWait:
             density = density @ onward
         return mesh, free, np.array(cells)
 
-    def solution(self, mesh: Mesh | None) -> Solution:
+    def solution(self, mesh: Mesh | None) -> StandInSolution:
         """A mesh is given if jobs may leave."""
         mesh, free, cells = self._impatient(mesh) if mesh else self._patient()
         stream, (offered, ages) = self.pool.stream, np.hsplit(cells, 2)
@@ -154,4 +154,4 @@ class OfferedWait:
 
         busy = np.arange(len(free)) @ free.sum(axis=1) + len(free) * ages.sum()
         served = (free @ stream.rates).sum() + waiting @ mesh.staying
-        return Solution(mesh.edges, waiting / stream.rate, 0.0, busy, served, present)
+        return StandInSolution(mesh.edges, waiting / stream.rate, 0.0, busy, served, present)

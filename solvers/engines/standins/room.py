@@ -13,7 +13,7 @@ from scipy import fft
 from scipy.linalg import expm
 
 from solvers.engines.standins.pool import Pool
-from solvers.engines.standins.solution import LEFT_OUT, Solution
+from solvers.engines.standins.solution import LEFT_OUT, StandInSolution
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 
@@ -51,7 +51,7 @@ def _tails(pool: Pool, found: Array) -> Iterator[tuple[float, float]]:
     raise NotConverged("The stand-in's wait has no end.")
 
 
-def solution(pool: Pool, least: int, capacity: int) -> Solution:
+def solution(pool: Pool, least: int, capacity: int) -> StandInSolution:
     stream, servers, size = pool.stream, pool.servers, pool.size(capacity)
     states = pool.steady(least, capacity, pool.arriving[:size, :size])
     states = np.pad(states, ((least, 0), (0, 0))).reshape(capacity + 1, -1, pool.phases)
@@ -70,4 +70,6 @@ def solution(pool: Pool, least: int, capacity: int) -> Solution:
     present = np.column_stack([states[:, 0].sum(axis=1), states[:, 0] @ stream.beginning])
     busy = float(np.minimum(np.arange(capacity + 1), servers) @ present[:, 0])
     lost = max(float(found[-1, 0]), 0.0)
-    return Solution(edges, -np.diff(tails), lost, busy, stream.rate * accepted, lambda: present)
+    return StandInSolution(
+        edges, -np.diff(tails), lost, busy, stream.rate * accepted, lambda: present
+    )

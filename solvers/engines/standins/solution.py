@@ -10,7 +10,7 @@ LEFT_OUT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class StandInSolution:
     """The offered wait V, which is that of a job that would never leave, and the counts."""
 
     edges: Array

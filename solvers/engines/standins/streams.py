@@ -74,7 +74,7 @@ def _merged(first: Array, second: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class StreamParts:
     """Markovian parts that are kept as they are, and at most one whose `gap` needs a stand-in."""
 
     kept: Sequence[Arrivals]

@@ -132,5 +132,5 @@ class Station:
         return np.outer(arrival, self.pool.fresh(min(jobs, self.servers))).ravel()
 
     def as_found(self, solution: Solution) -> Solution:
-        """The state that decides an arrival's fate, given the one that it finds."""
+        """The state that decides an arrival's outcome, given the one that it finds."""
         return solution

@@ -147,7 +147,7 @@ def advance(s: State, block: Jobs, backlog: Array, cycles: int) -> None:
     Of events that coincide, a completion is first, then an interval's end, an arrival, a timeout.
     """
     clock, count = s.clock[0], len(block.gap)
-    most_exits, most_closings = len(s.exits.fate) - len(s.jobs), len(s.closings) - len(s.lines)
+    most_exits, most_closings = len(s.exits.outcome) - len(s.jobs), len(s.closings) - len(s.lines)
     while clock.cursor < count and clock.cycles < cycles and clock.free >= 0:
         if (
             clock.exits >= most_exits

@@ -36,10 +36,10 @@ LOST = 4
 
 
 class Exits(NamedTuple):
-    """Jobs that have left, one entry for each. A fate is `SERVED`, `GONE` or `LOST`."""
+    """Jobs that have left, one entry for each. An outcome is `SERVED`, `GONE` or `LOST`."""
 
     group: Array
-    fate: Array
+    outcome: Array
     wait: Array
     response: Array
     started: Array

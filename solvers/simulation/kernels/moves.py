@@ -34,9 +34,9 @@ def account(s: State, index: int) -> None:
 
 
 @jit(inline=True)
-def report(s: State, group: int, fate: int, wait: float, span: float, started: float) -> None:
+def report(s: State, group: int, outcome: int, wait: float, span: float, started: float) -> None:
     out, k = s.exits, s.clock[0].exits
-    out.group[k], out.fate[k], out.wait[k], out.response[k] = group, fate, wait, wait + span
+    out.group[k], out.outcome[k], out.wait[k], out.response[k] = group, outcome, wait, wait + span
     out.started[k] = started
     s.clock[0].exits += 1
 

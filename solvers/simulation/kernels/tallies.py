@@ -40,14 +40,14 @@ def tally_exits(
     sums of the powers 0 to 2, and the jobs that were lost. `STARTED` is tallied only if `starts`.
     """
     grid = 1.0 / unit, shift, guide, edges
-    for k in range(len(exits.fate)):
-        group, fate = np.uint64(exits.group[k]), np.uint64(exits.fate[k])
-        if fate == LOST:
+    for k in range(len(exits.outcome)):
+        group, outcome = np.uint64(exits.group[k]), np.uint64(exits.outcome[k])
+        if outcome == LOST:
             moments[group, LOST, 0] += 1.0
             continue
-        _add(exits.wait[k], grid, cells[group, fate], moments[group, fate])
+        _add(exits.wait[k], grid, cells[group, outcome], moments[group, outcome])
         _add(exits.response[k], grid, cells[group, RESPONSE], moments[group, RESPONSE])
-        if starts and fate == SERVED:
+        if starts and outcome == SERVED:
             _add(exits.started[k], grid, cells[group, STARTED], moments[group, STARTED])
 
 

@@ -24,9 +24,9 @@ from solvers.queues.queue import QueueModel
 from solvers.queues.system import Extent, Model
 from solvers.results.answers import Answer
 from solvers.results.day import BacklogCurve, DayAnswer, PeriodAnswer
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
 from solvers.results.measures import Measures, beyond
-from solvers.simulation.estimates import Figure
 
 _FEWEST_JOBS, _MOST_PHASES = 5e4, 500
 _SHORTEST, _SELDOM = 5.0, 60.0

@@ -10,8 +10,9 @@ from solvers.engines.day.diffusion.course import Leg
 from solvers.linalg.matrices import Array
 from solvers.queues.day import Day
 from solvers.results.day import BacklogCurve, PeriodAnswer
+from solvers.results.figure import Figure
 from solvers.results.listing import Listing
-from solvers.simulation.estimates import FLOOR, Figure
+from solvers.tolerances import FLOOR
 
 _GRID = 2e-3
 """The relative error of tables and of steps in time. A response goes through more tables."""
