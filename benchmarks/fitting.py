@@ -15,8 +15,8 @@ from solvers.fitting.aims import aims_for
 from solvers.fitting.check import Prediction
 from solvers.fitting.durations import empirical
 from solvers.fitting.reading.log import read_log
-from solvers.fitting.sampling import Sampler
-from solvers.fitting.trace import Target, Trace
+from solvers.fitting.sampling import JobSampler
+from solvers.fitting.trace import DelayTarget, Trace
 from solvers.fitting.tuning import tuned
 from solvers.processes.durations import Atoms
 from solvers.specs.logs import read_options
@@ -26,7 +26,7 @@ _SLOWER = 1.5
 _INVENTED = ("poisson", "on_off", "floods", "diurnal", "heavy_on_off")
 
 
-def _fitted(jobs: Trace, target: Target) -> tuple[int, Prediction, list[int]]:
+def _fitted(jobs: Trace, target: DelayTarget) -> tuple[int, Prediction, list[int]]:
     servers = jobs.fewest(target) or 1
     aims = aims_for(jobs, (), target, servers)
     return servers, tuned(aims, empirical(jobs.durations))[0], aims.shown
@@ -46,13 +46,13 @@ def _ratios(jobs: Trace, model: Prediction, counts: list[int]) -> list[str]:
 
 def _rows(jobs: Trace) -> list[list[object]]:
     """For the log itself, for its jobs made slower, and for its second half from its first."""
-    target = Target(jobs.mean_duration, None, 99.0)
+    target = DelayTarget(jobs.mean_duration, None, 99.0)
     servers, model, shown = _fitted(jobs, target)
     own = [servers, model.fewest(target, servers), *_ratios(jobs, model, shown)]
 
     slower, law = Trace(jobs.instants, _SLOWER * jobs.durations), model.sampler.law
     needed = slower.fewest(target, servers) or 1
-    sampler = Sampler(jobs.rate, Atoms(_SLOWER * law.values, law.weights), model.sampler.seed)
+    sampler = JobSampler(jobs.rate, Atoms(_SLOWER * law.values, law.weights), model.sampler.seed)
     model = replace(model, sampler=sampler, lowest=int(0.9 * needed), _drawn={})
     grown = [needed, model.fewest(target, needed), *_ratios(slower, model, [needed])]
 

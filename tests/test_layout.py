@@ -1,6 +1,9 @@
-"""Imports run one way and in no circle, and the public names stay."""
+"""Imports run one way and in no circle, names and folders stay clear, and public names stay."""
 
 import ast
+import re
+from collections import Counter
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
 import pytest
@@ -27,6 +30,12 @@ LAYERS = [
 ARRAYS_ONLY = tuple(
     f"solvers.{name}" for name in ("linalg", "chains", "processes", "queues", "simulation")
 )
+FULL_FOLDER = 20
+UNWANTED = re.compile(
+    r"\b(?:effort|fates?|knobs?)\b"  # Private words: say work, outcome or parameter.
+    r"|\b(?:todo|fixme|issue #?\d+|formerly|previously|we tried)\b",  # A diary.
+    re.IGNORECASE,
+)
 
 
 def layer(module):
@@ -39,23 +48,35 @@ def layer(module):
     )[1]
 
 
-def imports():
-    """Each module of the product, and those of the product that it imports anywhere."""
-    paths = {
-        ".".join(path.relative_to((ROOT / top).parent).with_suffix("").parts): path
+@cache
+def sources():
+    """The text of each module of the product."""
+    return {
+        name.removesuffix(".__init__"): path.read_text(encoding="utf-8")
         for top in PACKAGES
         for path in (ROOT / top).rglob("*.py")
+        for name in [".".join(path.relative_to((ROOT / top).parent).with_suffix("").parts)]
     }
-    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
-    graph = {name: set() for name in paths}
-    for name, path in paths.items():
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+
+
+@cache
+def statements(text):
+    """The imports and classes in it, at any depth."""
+    kinds = ast.Import | ast.ImportFrom | ast.ClassDef
+    return [node for node in ast.walk(ast.parse(text)) if isinstance(node, kinds)]
+
+
+def imports():
+    """Each module of the product, and those of the product that it imports anywhere."""
+    graph = {name: set() for name in sources()}
+    for name, text in sources().items():
+        for node in statements(text):
             if isinstance(node, ast.Import):
                 graph[name] |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 inner = (f"{node.module}.{alias.name}" for alias in node.names)
-                graph[name] |= {module if module in paths else node.module for module in inner}
-    return {name: found & paths.keys() for name, found in graph.items()}
+                graph[name] |= {module if module in graph else node.module for module in inner}
+    return {name: found & graph.keys() for name, found in graph.items()}
 
 
 def against_the_layers(graph):
@@ -79,6 +100,51 @@ def test_imports_make_no_circle():
     graph["solvers.errors"].add("solvers.context")
     with pytest.raises(CycleError):
         TopologicalSorter(graph).prepare()
+
+
+def private_imports(modules):
+    return [
+        (module, alias.name)
+        for module, text in modules.items()
+        for node in statements(text)
+        if isinstance(node, ast.ImportFrom) and node.module in modules
+        for alias in node.names
+        if alias.name.startswith("_")
+    ]
+
+
+def test_no_module_imports_a_private_name():
+    assert private_imports(sources()) == []
+    assert private_imports({"a": "_x = 1", "b": "from a import _x"}) == [("b", "_x")]
+
+
+def namesakes(modules):
+    """Across packages a name may recur: `sojourn` names its classes after the specs."""
+    counts = Counter(
+        (module.partition(".")[0], node.name)
+        for module, text in modules.items()
+        for node in statements(text)
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    return [name for (_, name), count in counts.items() if count > 1]
+
+
+def test_no_two_classes_of_a_package_share_a_name():
+    assert namesakes(sources()) == []
+    assert namesakes({"a.b": "class Plan: ...", "a.c": "class Plan: ..."}) == ["Plan"]
+
+
+def test_no_folder_is_a_flat_drawer():
+    paths = (path for top in PACKAGES for path in (ROOT / top).rglob("*.*"))
+    counts = Counter((p.parent, p.suffix) for p in paths if p.suffix in (".py", ".js"))
+    fullest, count = counts.most_common(1)[0]
+    assert count < FULL_FOLDER, fullest
+
+
+def test_the_source_has_no_private_words_and_no_diary():
+    found = {name: words for name, text in sources().items() if (words := UNWANTED.findall(text))}
+    assert found == {}
+    assert UNWANTED.findall("class Fates:  # See issue 12.") == ["Fates", "issue 12"]
 
 
 def test_the_released_names_are_still_exported():

@@ -8,7 +8,7 @@ from math import ceil, floor, sqrt
 import numpy as np
 
 from solvers.fitting.surrogate import Tails
-from solvers.fitting.trace import Target, Trace
+from solvers.fitting.trace import DelayTarget, Trace
 from solvers.fitting.waits import Waits
 from solvers.linalg.matrices import Array
 
@@ -82,7 +82,7 @@ class Aims:
     jobs: Trace
     weights: dict[int, float]
     shown: list[int]
-    target: Target | None = None
+    target: DelayTarget | None = None
     servers: int | None = None
 
     @cached_property
@@ -182,7 +182,10 @@ class Aims:
 
 
 def aims_for(
-    jobs: Trace, named: Sequence[int] = (), target: Target | None = None, servers: int | None = None
+    jobs: Trace,
+    named: Sequence[int] = (),
+    target: DelayTarget | None = None,
+    servers: int | None = None,
 ) -> Aims:
     """Around `servers`, the replay's decision, if it could last; else where they usually lie."""
     own = _named_counts(jobs, named)

@@ -8,17 +8,16 @@ from math import floor, log, sqrt
 
 from solvers.context import warn
 from solvers.fitting.bursts import Bursts
-from solvers.fitting.sampling import MOST_OFFERED, Drawn, Sampler
-from solvers.fitting.trace import Target, Trace, least
+from solvers.fitting.sampling import MOST_OFFERED, Drawn, JobSampler
+from solvers.fitting.trace import DelayTarget, Trace, least
 from solvers.fitting.waits import Waits
 from solvers.specs.fit import Check
+from solvers.tolerances import FLOOR
 
 _P99 = 0.01
 _AGREES = 0.25
 _BUSY = 200
 """With more servers busy a queue forgets slowly, and the simulation is twice as long."""
-_FLOOR = 0.01
-"""A wait under this share of the mean duration is judged against that share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +25,7 @@ class Prediction:
     """What the model's jobs wait. It is most accurate from `lowest` servers up."""
 
     bursts: Bursts
-    sampler: Sampler
+    sampler: JobSampler
     lowest: int
     _drawn: dict[int, Drawn] = field(default_factory=dict)
 
@@ -48,7 +47,7 @@ class Prediction:
             self._drawn[lowest] = self.sampler.drawn(self.bursts, jobs, lowest)
         return self._drawn[lowest].waits(servers)
 
-    def fewest(self, target: Target, guess: int) -> int | None:
+    def fewest(self, target: DelayTarget, guess: int) -> int | None:
         law, allowed = self.sampler.law, (1.0 - target.percent / 100) * (1 + 1e-9)
         if self.sampler.offered > MOST_OFFERED or (
             target.response is not None
@@ -97,7 +96,7 @@ def _pairs(rows: list[Check]) -> Iterator[tuple[int, str, float, float]]:
 
 
 def residual(rows: list[Check], duration: float) -> float:
-    small = _FLOOR * duration
+    small = FLOOR * duration
     errors = [log(max(ours, small) / max(seen, small)) for *_, ours, seen in _pairs(rows)]
     return sqrt(sum(error**2 for error in errors) / max(len(errors), 1))
 
@@ -119,7 +118,7 @@ def warn_about_check(rows: list[Check], jobs: Trace) -> None:
     apart = [
         (error, servers, name, predicted, seen)
         for servers, name, predicted, seen in _pairs(rows)
-        if (error := abs(predicted - seen) / max(seen, _FLOOR * jobs.mean_duration)) > _AGREES
+        if (error := abs(predicted - seen) / max(seen, FLOOR * jobs.mean_duration)) > _AGREES
     ]
     if apart:
         _, servers, name, predicted, seen = max(apart)

@@ -11,7 +11,7 @@ from solvers.context import warn
 from solvers.fitting.reading.log import Log
 from solvers.linalg.matrices import Array
 from solvers.specs.fit import Profile
-from solvers.specs.logs import DAY
+from solvers.specs.quantities import DAY, time_of_day
 
 _FEWEST_DAYS = 1.9
 _MOST_DAYS = 20_000
@@ -71,8 +71,8 @@ def daily_profile(log: Log, window: tuple[int, int] | None = None) -> Profile | 
     whole = counts[seen > 0.999 * width]
     if rates.max() <= _LEAST_SWING * rates.min() or not _repeats(_days(whole, intervals)):
         return None
-    minutes = round(((start or 0) + width * int(rates.argmax())) % DAY / 60)
-    clock = f"{minutes // 60:02}:{minutes % 60:02}"
+    minutes = round(((start or 0) + width * int(rates.argmax())) / 60)
+    clock = time_of_day(60 * minutes)
     when = f"{clock} into each day from the first arrival" if start is None else f"at {clock}"
     warn(
         f"The log has a daily cycle: its rate runs from {rates.min():.3g} to {rates.max():.3g} a "

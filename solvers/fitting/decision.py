@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import exprel, pdtr
 
 from solvers.context import warn
-from solvers.fitting.trace import Target, Trace, least, percentile
+from solvers.fitting.trace import DelayTarget, Trace, least, percentile
 from solvers.linalg.matrices import Array
-from solvers.specs.fit import Decision, Stretch
+from solvers.specs.fit import Decision, LogPart
 from solvers.specs.logs import FitOptions
 
 _PARTS = 4
@@ -18,7 +18,7 @@ _UNEVEN = 1.5
 _AGREES = 0.05
 
 
-def target_of(options: FitOptions, durations: Array | None) -> Target | None:
+def target_of(options: FitOptions, durations: Array | None) -> DelayTarget | None:
     """The target, if there is one and the log can be put to it."""
     if options.max_wait is None and options.max_response is None:
         if options.percentile != FitOptions().percentile:
@@ -29,10 +29,10 @@ def target_of(options: FitOptions, durations: Array | None) -> Target | None:
         return None
     if options.percentile < 1:
         warn("`percentile` is in percent, and this one is below 1. For p99, give 99.")
-    return Target(options.max_wait, options.max_response, options.percentile)
+    return DelayTarget(options.max_wait, options.max_response, options.percentile)
 
 
-def erlang_c_servers(offered: float, mean: float, target: Target) -> int | None:
+def erlang_c_servers(offered: float, mean: float, target: DelayTarget) -> int | None:
     """The fewest servers of the M/M/c queue, with time in mean durations and a = `offered`.
 
     P(wait > t) = C·e^(−(c − a)t), where C is Erlang's delay formula, and a response adds an
@@ -68,7 +68,9 @@ def _parts(jobs: Trace) -> list[Trace]:
     return [jobs.between(first, last) for first, last in pairwise([0, *cuts, count])]
 
 
-def _warn_of_answer(jobs: Trace, target: Target, servers: int | None, parts: list[int]) -> None:
+def _warn_of_answer(
+    jobs: Trace, target: DelayTarget, servers: int | None, parts: list[int]
+) -> None:
     if servers is None:
         warn(
             f"The target is impossible: p{target.percent:g} of the durations alone is "
@@ -89,7 +91,7 @@ def _warn_of_answer(jobs: Trace, target: Target, servers: int | None, parts: lis
 
 def decide(
     jobs: Trace,
-    target: Target,
+    target: DelayTarget,
     servers: int | None,
     model_servers: int | None,
     shuffled: int | None,
@@ -108,7 +110,7 @@ def decide(
         erlang_c_servers=erlang_c_servers(jobs.offered, jobs.mean_duration, target),
         by_part=by_part,
         parts=[
-            Stretch(start=part.instants[0], end=part.instants[-1], count=len(part.instants))
+            LogPart(start=part.instants[0], end=part.instants[-1], count=len(part.instants))
             for part in parts
         ],
         shuffled_servers=shuffled,

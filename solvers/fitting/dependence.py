@@ -5,7 +5,7 @@ from math import sqrt
 import numpy as np
 
 from solvers.context import warn
-from solvers.fitting.trace import Target, Trace
+from solvers.fitting.trace import DelayTarget, Trace
 from solvers.linalg.matrices import Array
 
 _MOST_PAIRS = 50_000
@@ -46,7 +46,7 @@ def correlations(jobs: Trace) -> tuple[float, float]:
     )
 
 
-def _shuffled_servers(jobs: Trace, target: Target, guess: int) -> list[int]:
+def _shuffled_servers(jobs: Trace, target: DelayTarget, guess: int) -> list[int]:
     """What each of a few shuffles of the durations needs, in rising order."""
     found = []
     for seed in range(min(max(_SHUFFLED_JOBS // len(jobs.instants), 1) | 1, _SHUFFLES)):
@@ -69,14 +69,14 @@ def _signs(jobs: Trace, serial: float, traffic: float) -> list[str]:
 
 
 def examined(
-    jobs: Trace, found: tuple[float, float], target: Target | None, servers: int | None
+    jobs: Trace, found: tuple[float, float], target: DelayTarget | None, servers: int | None
 ) -> int | None:
     """Warn of any dependence, and give what shuffled durations need for any target."""
     signs = _signs(jobs, *found)
     purpose = "the target" if target else "a p99 wait of one mean duration"
     if not target and not signs:
         return None
-    aim = target or Target(jobs.mean_duration, None, 99.0)
+    aim = target or DelayTarget(jobs.mean_duration, None, 99.0)
     servers = servers or jobs.enough_for(jobs.mean_duration)
     shuffled = _shuffled_servers(jobs, aim, servers)
     middle = shuffled[len(shuffled) // 2]

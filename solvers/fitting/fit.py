@@ -20,7 +20,7 @@ from solvers.fitting.doubts import warn_about_log
 from solvers.fitting.durations import empirical
 from solvers.fitting.reading.log import Log, read_log
 from solvers.fitting.service import chosen_service, exact_mean_wait
-from solvers.fitting.trace import Target, Trace
+from solvers.fitting.trace import DelayTarget, Trace
 from solvers.fitting.tuning import tuned
 from solvers.linalg.matrices import Array
 from solvers.specs.fit import Check, Decision, FitResult, Observed
@@ -164,7 +164,7 @@ def _check(
 
 
 def _with_durations(
-    jobs: Trace, observed: Observed, target: Target | None, named: list[int]
+    jobs: Trace, observed: Observed, target: DelayTarget | None, named: list[int]
 ) -> _Fitted:
     servers, durations = jobs.fewest(target) if target else None, empirical(jobs.durations)
     aims = aims_for(jobs, named, target, servers)

@@ -18,7 +18,7 @@ _LEVELS = np.linspace(0.025, 0.975, 20)
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class BinnedDurations:
     """Durations in units of their mean, as the mean and the share of each geometric bin."""
 
     values: Array
@@ -28,7 +28,7 @@ class Sample:
     skewness: float
 
 
-def compress(durations: Array) -> Sample:
+def compress(durations: Array) -> BinnedDurations:
     scaled = durations / durations.mean()
     logs = np.log(np.maximum(scaled, _SHORTEST))
     bins = ((logs - logs.min()) * (_BINS / (np.ptp(logs) + 1e-9))).astype(np.int64)
@@ -36,7 +36,7 @@ def compress(durations: Array) -> Sample:
     values = np.bincount(bins, scaled)[counts > 0] / counts[counts > 0]
     skewness = float(np.mean((scaled - 1.0) ** 3)) / scv**1.5 if scv > 1e-12 else 0.0
     shares = counts[counts > 0] / len(scaled)
-    return Sample(
+    return BinnedDurations(
         np.maximum(values, _SHORTEST), shares, np.quantile(scaled, _LEVELS), scv, skewness
     )
 
@@ -49,7 +49,7 @@ def branch_orders(phases: int) -> Iterator[tuple[int, ...]]:
                 yield from dict.fromkeys([orders, orders[::-1]])
 
 
-def fit_hyper_erlang(sample: Sample, orders: Array) -> tuple[Array, Array]:
+def fit_hyper_erlang(sample: BinnedDurations, orders: Array) -> tuple[Array, Array]:
     """The weight and the phase rate of each branch, with a mean of one."""
     values, column = sample.values, orders[:, None]
     means = np.geomspace(0.5, 1.5 + 2.0 * sample.scv, len(orders))
@@ -82,7 +82,7 @@ def atoms(law: PhaseType) -> Atoms:
     return Atoms(values * (law.mean / (values @ weights)), weights)
 
 
-def distance(law: PhaseType, sample: Sample) -> float:
+def distance(law: PhaseType, sample: BinnedDurations) -> float:
     """The mean gap between the two CDFs, plus half the relative error of the second moment.
 
     The second term is there because waits grow in proportion to that moment.

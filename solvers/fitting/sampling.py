@@ -23,7 +23,7 @@ _SEED = 0x5EED_0F_F17
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
+class JobSampler:
     """Draws jobs that arrive at `rate`, with durations from `law`."""
 
     rate: float

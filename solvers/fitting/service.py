@@ -17,7 +17,7 @@ from solvers.errors import SojournError
 from solvers.fitting import mixtures
 from solvers.fitting.bursts import Bursts
 from solvers.fitting.check import Prediction
-from solvers.fitting.sampling import Sampler
+from solvers.fitting.sampling import JobSampler
 from solvers.fitting.trace import Trace, percentile
 from solvers.linalg.matrices import Array, dense, generator
 from solvers.models import processes as process_models
@@ -45,7 +45,7 @@ _FAR_OFF = 0.15
 
 
 @dataclass(frozen=True)
-class Law:
+class FittedLaw:
     """`demerit` is the distance from the durations, plus a little for each phase."""
 
     spec: specs.Distribution
@@ -53,7 +53,7 @@ class Law:
     demerit: float
 
 
-def _by_moments(sample: mixtures.Sample, mean: float) -> Iterator[specs.Distribution]:
+def _by_moments(sample: mixtures.BinnedDurations, mean: float) -> Iterator[specs.Distribution]:
     scv, skewness = sample.scv, sample.skewness
     yield specs.Exponential(kind="exponential", mean=mean)
     for phases in range(2, _MOST_PHASES + 1):
@@ -67,7 +67,7 @@ def _by_moments(sample: mixtures.Sample, mean: float) -> Iterator[specs.Distribu
         yield specs.Moments(kind="moments", mean=mean, scv=scv, skewness=skewness)
 
 
-def _mixture(sample: mixtures.Sample, mean: float, orders: Array) -> specs.Distribution:
+def _mixture(sample: mixtures.BinnedDurations, mean: float, orders: Array) -> specs.Distribution:
     weights, rates = mixtures.fit_hyper_erlang(sample, orders)
     if orders.max() == 1:
         return specs.Hyperexponential(
@@ -78,9 +78,11 @@ def _mixture(sample: mixtures.Sample, mean: float, orders: Array) -> specs.Distr
     return specs.PhaseTypeLaw(kind="phase_type", initial=law.initial.tolist(), matrix=matrix)
 
 
-def _law(spec: specs.Distribution, sample: mixtures.Sample, price: float) -> Law:
+def _law(spec: specs.Distribution, sample: mixtures.BinnedDurations, price: float) -> FittedLaw:
     law = distribution(spec, "/service")
-    return Law(spec, law.size, mixtures.distance(law, sample) + price + _PHASE_PRICE * law.size)
+    return FittedLaw(
+        spec, law.size, mixtures.distance(law, sample) + price + _PHASE_PRICE * law.size
+    )
 
 
 def _work(arrivals: int, batch: int, phases: int, servers: int) -> float:
@@ -89,7 +91,7 @@ def _work(arrivals: int, batch: int, phases: int, servers: int) -> float:
     return level**3 * (servers / 4 + 10 * (2 * batch - 1))
 
 
-def _rivals(durations: Array, bursts: Bursts, servers: int) -> list[Law]:
+def _rivals(durations: Array, bursts: Bursts, servers: int) -> list[FittedLaw]:
     """Solvable laws with the durations' own mean: the closest of each kind and size, up to four."""
     batch, servers = len(bursts.texture.sizes or [1]), max(servers, _MANY_SERVERS)
     most = max(
@@ -101,7 +103,7 @@ def _rivals(durations: Array, bursts: Bursts, servers: int) -> list[Law]:
     found = [_law(spec, sample, 0.0) for spec in _by_moments(sample, mean)]
     for orders in mixtures.branch_orders(min(most, _MOST_MIXED_PHASES)):
         found.append(_law(_mixture(sample, mean, np.array(orders)), sample, _MIXTURE_PRICE))
-    kinds: dict[tuple[str, int], Law] = {}
+    kinds: dict[tuple[str, int], FittedLaw] = {}
     for law in sorted(found, key=lambda law: law.demerit):
         if law.phases <= most:
             kinds.setdefault((law.spec.kind, law.phases), law)
@@ -110,7 +112,7 @@ def _rivals(durations: Array, bursts: Bursts, servers: int) -> list[Law]:
 
 def _mean_wait(model: Prediction, law: Atoms, servers: int) -> float:
     """By a short simulation, and with a floor, so that waits that are as good as none are equal."""
-    sampler = Sampler(model.sampler.rate, law, model.sampler.seed)
+    sampler = JobSampler(model.sampler.rate, law, model.sampler.seed)
     jobs = model.sampler.due(model.bursts, servers) // 2
     return sampler.drawn(model.bursts, jobs, servers).waits(servers).mean + 1e-3 * law.mean
 

@@ -26,7 +26,7 @@ def percentile(values: Array, percent: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Delays:
+class JobDelays:
     """Each job's wait and duration."""
 
     waits: Array
@@ -44,7 +44,7 @@ class Delays:
 
 
 @dataclass(frozen=True)
-class Target:
+class DelayTarget:
     """That percentage of jobs must keep to each limit that is given."""
 
     wait: float | None
@@ -58,7 +58,7 @@ class Target:
             return np.broadcast_to(wait, durations.shape)
         return np.asarray(np.minimum(self.response * _ROUNDING - durations, wait))
 
-    def met(self, delays: Delays) -> bool:
+    def met(self, delays: JobDelays) -> bool:
         def keeps(times: Array, limit: float) -> bool:
             within = int(np.count_nonzero(times <= limit * _ROUNDING))
             return within >= rank(len(times), self.percent)
@@ -68,7 +68,7 @@ class Target:
         )
 
     def possible(self, durations: Array) -> bool:
-        return self.met(Delays(np.zeros(len(durations)), durations))
+        return self.met(JobDelays(np.zeros(len(durations)), durations))
 
 
 def least(enough: Callable[[int], bool], guess: int, floor: int = 1, within: float = 0.0) -> int:
@@ -111,8 +111,8 @@ class Trace:
         """The mean number of busy servers."""
         return self.rate * self.mean_duration
 
-    def delays(self, servers: int) -> Delays:
-        return Delays(replay(self.instants, self.durations, servers), self.durations)
+    def delays(self, servers: int) -> JobDelays:
+        return JobDelays(replay(self.instants, self.durations, servers), self.durations)
 
     def waits(self, servers: int) -> tuple[float, float]:
         """The mean wait and the p99 wait."""
@@ -121,7 +121,7 @@ class Trace:
             self._waits[servers] = delays.mean, delays.wait()
         return self._waits[servers]
 
-    def fewest(self, target: Target, guess: int | None = None) -> int | None:
+    def fewest(self, target: DelayTarget, guess: int | None = None) -> int | None:
         """No job waits longer for a server more (Kiefer and Wolfowitz), so a search finds it."""
         if not target.possible(self.durations):
             return None

@@ -16,7 +16,7 @@ from solvers.context import report_progress
 from solvers.fitting.aims import Aims
 from solvers.fitting.bursts import Bursts, Shape, Texture, batch_sizes
 from solvers.fitting.check import Prediction
-from solvers.fitting.sampling import MOST_JOBS, MOST_OFFERED, Sampler
+from solvers.fitting.sampling import MOST_JOBS, MOST_OFFERED, JobSampler
 from solvers.fitting.squares import least_squares_from
 from solvers.fitting.surrogate import Surrogate
 from solvers.fitting.waits import Waits
@@ -51,7 +51,7 @@ _LONG = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Candidate:
     """A model, and the figures of its simulation."""
 
     bursts: Bursts
@@ -73,14 +73,14 @@ class _Mapping:
 
 
 class _Search:
-    def __init__(self, aims: Aims, sampler: Sampler) -> None:
+    def __init__(self, aims: Aims, sampler: JobSampler) -> None:
         self._aims, self._sampler, self._spent = aims, sampler, 0.0
         self._budget = _BUDGET * max(1.0 - len(aims.jobs.instants) / _LONG, 0.15)
         self._surrogate = Surrogate(aims.jobs.offered)
-        self.trials: list[Trial] = []
+        self.trials: list[Candidate] = []
 
     @property
-    def best(self) -> Trial:
+    def best(self) -> Candidate:
         return min(self.trials, key=lambda trial: trial.score)
 
     @property
@@ -92,7 +92,7 @@ class _Search:
             self._spent += _JOB * jobs * (len(counts) + 1)
             yield from map(self._sampler.drawn(bursts, jobs, counts[0]).waits, counts)
 
-    def _tried(self, bursts: Bursts) -> Trial:
+    def _tried(self, bursts: Bursts) -> Candidate:
         """A short simulation serves for the faint counts, and for a model that is well off."""
         aims, jobs = self._aims, self._sampler.due(bursts, self._aims.lowest)
         far = [*self._simulated(bursts, jobs // 4, [c for c in aims.weights if c < aims.lowest])]
@@ -102,7 +102,7 @@ class _Search:
             if aims.cost(figures) > 0.7 + 1.5 * min([3.0, *(trial.cost for trial in self.trials)]):
                 break
         worst = float(np.abs(aims.residuals(figures[None])).max())
-        self.trials.append(Trial(bursts, figures, aims.cost(figures), worst))
+        self.trials.append(Candidate(bursts, figures, aims.cost(figures), worst))
         report_progress(0.3 + 0.5 * len(self.trials) / (len(self.trials) + 4))
         return self.trials[-1]
 
@@ -166,7 +166,7 @@ class _Search:
         found = [self._refined(mapping, start, 6, 0.01) for start in likeliest]
         return self._refined(mapping, min(found, key=lambda pair: pair[0])[1], 12, 0.01)
 
-    def _mapped(self, trial: Trial) -> _Mapping:
+    def _mapped(self, trial: Candidate) -> _Mapping:
         """The surrogate that is most like this simulation, and what is left between them."""
         shape, points, last = trial.bursts.shape, trial.bursts.point[None], self._surrogate
 
@@ -182,7 +182,7 @@ class _Search:
         self._surrogate = found = bent(logs)
         return _Mapping(found, trial.figures - self._figures(found, shape, points)[0])
 
-    def _plain(self, sizes: list[float] | None) -> Trial:
+    def _plain(self, sizes: list[float] | None) -> Candidate:
         """Steady arrivals, with gaps ever more regular while they make jobs wait too long."""
         for stages in _STAGES:
             trial = self._tried(Bursts(Texture(stages, sizes)))
@@ -228,13 +228,13 @@ class _Search:
             if self._enter(texture, shape) and shape == _REGULAR:
                 self._enter(texture, shape)
 
-    def _confirmed(self, best: Trial) -> Bursts:
+    def _confirmed(self, best: Candidate) -> Bursts:
         """The best owes some of that to luck. Take a last short step, on a fresh simulation too."""
         aims, bursts, sampler = self._aims, best.bursts, self._sampler
         if not bursts.shape.kinds or self._budget < _BUDGET / 2:
             return bursts
         near, figures = aims.counts >= aims.lowest, best.figures.copy()
-        fresh = Sampler(sampler.rate, sampler.law, seed=2)
+        fresh = JobSampler(sampler.rate, sampler.law, seed=2)
         drawn = fresh.drawn(bursts, 2 * sampler.due(bursts, aims.lowest), aims.lowest)
         waits = [*map(drawn.waits, aims.counts[near].tolist())]
         again = aims.of_waits(waits[:1] * int((~near).sum()) + waits)
@@ -259,6 +259,6 @@ def tuned(aims: Aims, durations: Empirical) -> tuple[Prediction, int]:
     """The model, and how many were compared."""
     jobs, weights = aims.jobs, np.array(durations.weights)
     law = Atoms(np.array(durations.values), weights / weights.sum())
-    search = _Search(aims, Sampler(jobs.rate, law))
+    search = _Search(aims, JobSampler(jobs.rate, law))
     bursts = search.run() if jobs.offered <= MOST_OFFERED else Bursts(Texture())
-    return Prediction(bursts, Sampler(jobs.rate, law, seed=1), aims.lowest), len(search.trials)
+    return Prediction(bursts, JobSampler(jobs.rate, law, seed=1), aims.lowest), len(search.trials)

@@ -47,7 +47,7 @@ class Check(Part):
     predicted_p99_response: float | None = about("The same of the model's jobs.", default=None)
 
 
-class Stretch(Part):
+class LogPart(Part):
     """A part of the log."""
 
     start: float = about("Its first arrival, in seconds from the log's first.")
@@ -64,7 +64,7 @@ class Decision(Part):
         "By Erlang C: Poisson arrivals and exponential durations, with the log's rate and mean."
     )
     by_part: list[int | None] = about("By a replay of each of `parts` alone.")
-    parts: list[Stretch] = about("The log in order of time, cut at quiet moments.")
+    parts: list[LogPart] = about("The log in order of time, cut at quiet moments.")
     shuffled_servers: int | None = about(
         "By a replay with the durations shuffled among the jobs: the median of a few shuffles."
     )

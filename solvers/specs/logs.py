@@ -10,12 +10,11 @@ from pydantic_core import ErrorDetails
 
 from solvers.errors import InvalidRequest, quoted
 from solvers.specs.base import about
-from solvers.specs.quantities import UNITS, Unit
+from solvers.specs.quantities import DAY, UNITS, Unit
 from solvers.specs.results import Part
 
 Stamped = Literal["arrival", "completion"]
 
-DAY = 86400
 CONDITION = re.compile(r"([^=!<>]+?)\s*(!=|<=|>=|==?|<|>)\s*(.*)")
 _HOURS = re.compile(r"(\d\d?)(?::([0-5]\d))? ?[-–] ?(\d\d?)(?::([0-5]\d))?", re.ASCII)
 _MOST_COUNTS = 16

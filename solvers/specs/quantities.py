@@ -31,6 +31,7 @@ SECONDS: dict[Unit, Decimal] = {
     "h": Decimal(3600),
     "d": Decimal(86400),
 }
+DAY = 86400
 
 _NUMBER = r"(?:\d+(?:\.\d*|,(?!\d{3}(?!\d))\d+)?|\.\d+)(?:e[-+]?\d{1,2})?"
 """A comma is a decimal mark, unless three digits follow it: 1,500 is refused."""
@@ -80,3 +81,8 @@ def read_share(text: str, name: str) -> float:
         if share <= 1:
             return float(share)
     raise InvalidRequest(f"{name} is {quoted(text)}. Give a share from 0% to 100%, as 80%.", "")
+
+
+def time_of_day(seconds: float) -> str:
+    minutes, second = divmod(round(seconds) % DAY, 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")

@@ -28,7 +28,8 @@ from solvers.fitting.reading.parsing.seconds import (
     mostly_sorted,
     numbered_times,
 )
-from solvers.specs.logs import DAY, FitOptions
+from solvers.specs.logs import FitOptions
+from solvers.specs.quantities import DAY
 
 _INSTANTS = FitOptions(times="instants")
 

@@ -16,7 +16,7 @@ from solvers.fitting.reading.parsing.dates import is_day
 from solvers.fitting.reading.parsing.names import counts_calls, has_word, role_of
 from solvers.fitting.reading.parsing.numbers import is_number
 from solvers.fitting.reading.parsing.spellings import respelled
-from solvers.specs.logs import DAY
+from solvers.specs.quantities import DAY
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 TIME = (

@@ -17,7 +17,8 @@ from solvers.fitting.reading.parsing.shapes import Rows
 from solvers.fitting.reading.rows import Selection, select
 from solvers.fitting.reading.summary import described
 from solvers.fitting.reading.values import FEWEST_JOBS, Reader, Values
-from solvers.specs.logs import DAY, Columns, FitOptions
+from solvers.specs.logs import Columns, FitOptions
+from solvers.specs.quantities import DAY
 
 _SHORTEST_MEAN = 1e-15
 

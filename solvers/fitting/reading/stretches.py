@@ -11,8 +11,8 @@ from solvers.fitting.reading.parsing.dates import is_date, is_day, read_dates
 from solvers.fitting.reading.parsing.exact import Seconds
 from solvers.fitting.reading.parsing.numbers import read_numbers
 from solvers.fitting.reading.parsing.seconds import Times
-from solvers.specs.logs import DAY, FitOptions
-from solvers.specs.quantities import SECONDS
+from solvers.specs.logs import FitOptions
+from solvers.specs.quantities import DAY, SECONDS
 
 
 def spelled(wall: float) -> str:

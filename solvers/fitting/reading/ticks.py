@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.context import warn
 from solvers.fitting.reading.parsing.exact import Seconds
-from solvers.specs.logs import DAY
+from solvers.specs.quantities import DAY
 
 _TICKS = np.array([1e-6, 1e-3, 0.01, 0.1, 1, 60, 300, 600, 900, 1800, 3600, DAY])
 _FEWEST_TIES = 30

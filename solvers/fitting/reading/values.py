@@ -16,8 +16,8 @@ from solvers.fitting.reading.parsing.names import role_of, unit_of
 from solvers.fitting.reading.parsing.numbers import decimal_mark, has_unit, shown_mark
 from solvers.fitting.reading.parsing.seconds import Times
 from solvers.fitting.reading.rows import Selection
-from solvers.specs.logs import DAY, FitOptions
-from solvers.specs.quantities import Unit
+from solvers.specs.logs import FitOptions
+from solvers.specs.quantities import DAY, Unit
 
 FEWEST_JOBS = 3
 

@@ -7,7 +7,7 @@ from solvers import solve
 from solvers.fitting import mixtures
 from solvers.fitting.bursts import Bursts, Shape, Texture
 from solvers.fitting.durations import empirical
-from solvers.fitting.sampling import Sampler
+from solvers.fitting.sampling import JobSampler
 from solvers.fitting.surrogate import Surrogate
 from solvers.fitting.trace import Trace, percentile
 from solvers.processes.phase_type import exponential
@@ -50,7 +50,7 @@ def test_the_surrogate_matches_the_solver():
 def test_a_simulation_holds_the_exact_answer_within_its_margins(bursts, servers, cut):
     law, truth, held = mixtures.atoms(exponential(1.0)), exact(bursts, 2.0, servers), []
     for seed in range(8):
-        drawn = Sampler(2.0, law, seed).drawn(bursts, 2**16, servers)
+        drawn = JobSampler(2.0, law, seed).drawn(bursts, 2**16, servers)
         assert (drawn.total > 2**17) == cut
         waits = drawn.waits(servers)
         found = np.array([waits.mean, waits.exceeded(0.01), waits.exceeded(0.01, law)])

@@ -10,7 +10,7 @@ from solvers.fitting.cycle import daily_profile
 from solvers.fitting.decision import decide, erlang_c_servers
 from solvers.fitting.doubts import warn_about_log
 from solvers.fitting.reading.log import Log
-from solvers.fitting.trace import Target, Trace
+from solvers.fitting.trace import DelayTarget, Trace
 
 from . import synthetic
 
@@ -66,7 +66,7 @@ def test_a_rising_rate_is_reported():
 
 
 def findings(instants, durations):
-    jobs, target = Trace(instants, durations), Target(float(durations.mean()), None, 99)
+    jobs, target = Trace(instants, durations), DelayTarget(float(durations.mean()), None, 99)
     with running() as warnings:
         servers = jobs.fewest(target)
         shuffled = dependence.examined(jobs, dependence.correlations(jobs), target, servers)
@@ -86,7 +86,7 @@ def test_dependence_is_named_with_what_shuffling_does():
 
 def test_each_part_is_sized_alone_and_no_flood_is_split():
     instants = np.sort(np.r_[np.arange(0.0, 4000, 5), np.linspace(2001, 2001.1, 100)])
-    jobs, target = Trace(instants, np.ones(900)), Target(0.0, None, 99.9)
+    jobs, target = Trace(instants, np.ones(900)), DelayTarget(0.0, None, 99.9)
     with running() as warnings:
         decision = decide(jobs, target, jobs.fewest(target), None, None)
     assert (decision.servers, sorted(decision.by_part)) == (100, [1, 1, 1, 100])
@@ -96,7 +96,7 @@ def test_each_part_is_sized_alone_and_no_flood_is_split():
 @pytest.mark.parametrize("measure", ["wait", "response"])
 @pytest.mark.parametrize("offered", [0.4, 7.0, 300.0])
 def test_erlang_c_matches_the_solver(offered, measure):
-    target = Target(0.1, None, 95) if measure == "wait" else Target(None, 6.1, 95)
+    target = DelayTarget(0.1, None, 95) if measure == "wait" else DelayTarget(None, 6.1, 95)
     model = {
         "kind": "queue",
         "arrivals": {"kind": "poisson", "rate": offered / 2},

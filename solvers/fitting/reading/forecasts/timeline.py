@@ -13,8 +13,8 @@ from solvers.fitting.reading.parsing.dates import day_of, is_day, orders_of
 from solvers.fitting.reading.parsing.names import has_word, unit_of
 from solvers.fitting.reading.parsing.seconds import is_epoch, numbered_times
 from solvers.specs.forecasts import ForecastOptions
-from solvers.specs.logs import DAY, FitOptions
-from solvers.specs.quantities import SECONDS
+from solvers.specs.logs import FitOptions
+from solvers.specs.quantities import DAY, SECONDS, time_of_day
 
 _SHEETS_FIRST_DAY = date(1899, 12, 30)
 _NO_LENGTH = "Set `interval` to the length of each, or write ranges such as 09:00-09:30."
@@ -139,11 +139,6 @@ def _usual_step(cells: Cells, slots: list[Slot]) -> float:
     return usual
 
 
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds) % DAY, 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
-
-
 def _require_apart(cells: Cells, slots: list[Slot]) -> None:
     for before, after in pairwise(slots):
         other = f"{cells.noun.lower()} {cells.lines[before.row]}"
@@ -194,9 +189,11 @@ def _labelled(slots: list[Slot], days: list[str]) -> list[Slot]:
         for slot in slots:
             days[slot.row] = f"Day {1 + (slot.start - slots[0].start) // DAY:.0f}"
     several = len(set(days)) > 1
-    found = [replace(s, label=f"{days[s.row] * several} {_clock(s.start)}".strip()) for s in slots]
+    found = [
+        replace(s, label=f"{days[s.row] * several} {time_of_day(s.start)}".strip()) for s in slots
+    ]
     for before, after in pairwise(found):
         if after.start > before.start + before.length and days[before.row] == days[after.row]:
-            hole = f"{_clock(before.start + before.length)} to {_clock(after.start)}"
+            hole = f"{time_of_day(before.start + before.length)} to {time_of_day(after.start)}"
             warn(f"No row covers the time from {hole}, so it was read as closed.")
     return found

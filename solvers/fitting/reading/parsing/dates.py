@@ -11,7 +11,7 @@ from solvers.fitting.reading.parsing.cells import LONGEST_VALUE, Cells, Mask
 from solvers.fitting.reading.parsing.exact import Exact, gathered
 from solvers.fitting.reading.parsing.shapes import CellShape, Rows
 from solvers.fitting.reading.parsing.spellings import all_respelled, respelled
-from solvers.specs.logs import DAY
+from solvers.specs.quantities import DAY
 
 _FIRST_DAY = date(1970, 1, 1).toordinal()
 _MOST_SHAPES = 5000

@@ -12,8 +12,7 @@ import numpy as np
 from solvers.fitting.reading.parsing.cells import LONGEST_VALUE, Cells
 from solvers.fitting.reading.parsing.exact import Exact, gathered
 from solvers.fitting.reading.parsing.shapes import CellShape, Rows
-from solvers.specs.logs import DAY
-from solvers.specs.quantities import SECONDS, UNITS, Unit
+from solvers.specs.quantities import DAY, SECONDS, UNITS, Unit
 
 _SPACES = " '’\xa0\u202f\u2009"
 _FARTHEST_EXPONENT = 60

@@ -13,8 +13,8 @@ from solvers.fitting.reading.parsing.exact import Exact, Seconds
 from solvers.fitting.reading.parsing.names import role_of, unit_of
 from solvers.fitting.reading.parsing.numbers import in_two_parts, read_numbers
 from solvers.fitting.reading.parsing.shapes import Rows
-from solvers.specs.logs import DAY, FitOptions
-from solvers.specs.quantities import SECONDS, Unit
+from solvers.specs.logs import FitOptions
+from solvers.specs.quantities import DAY, SECONDS, Unit
 
 _LONGEST = 10**15
 _EPOCH_UNITS: tuple[Unit, ...] = ("s", "ms", "us", "ns")
