@@ -143,7 +143,8 @@ def evolve(rates, rows, times, discrete):
     moves = off_diagonal(rates)
     out = moves.sum(axis=1)
     pace = 1.0 if discrete else 1.1 * out.max() or 1.0
-    step = moves / pace + sparse.diags_array(np.maximum(1.0 - out / pace, 0.0))
+    staying = 1.0 - out / pace  # Its rounding would damp a periodic chain, over a billion steps.
+    step = moves / pace + sparse.diags_array(staying * (staying > 1e-15))
     means = [float(int(t)) if discrete else pace * t for t in times]
     stepping = max(means) * (1.5e-5 + 2e-9 * (step.nnz + len(out) * len(times)) * len(rows))
     squaring = np.log2(max(means) + 2) * (1e-4 + 6e-11 * len(out) ** 3) + 2e-7 * len(out) ** 2

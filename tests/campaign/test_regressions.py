@@ -248,3 +248,8 @@ def test_erlangization_names_a_reached_class_with_no_arrivals(seed):
 def test_the_margins_of_the_fft_route_grow_with_stiffness():
     found = judge(*case(70001)[:2], [{"route": "fft"}])[0]
     assert found.outcome in ("agreed", "within_stated_error")
+
+
+def test_cyclic_reduction_states_the_rounding_of_many_steps():
+    found = judge(*case(200588)[:2])[0]
+    assert found.outcome in ("agreed", "within_stated_error")

@@ -31,6 +31,8 @@ _SMALL_ORDER = 64
 """Up to this order, that method costs about what cyclic reduction does."""
 _QUICK = 1.5e-3
 """Under so many seconds, looking for a quicker method costs what it could save."""
+_MANY_HALVINGS = 22
+"""After k steps, cyclic reduction has followed paths of 2^k levels, and gathered their rounding."""
 _WEAK = 1e-4
 _MATRIX_METHODS = (
     "cyclic_reduction",
@@ -229,6 +231,8 @@ class Repeating:
         if not self.drift.stationary.all():
             passage = replace(passage, product=equation.on_paths(passage.product))
         error = max(1e-16 * self.drift.stiffness, 10 * passage.residual)
+        if pick.method == "cyclic_reduction" and passage.iterations > _MANY_HALVINGS:
+            error = max(error, min(1e-17 * 2.0**passage.iterations, 1e-8))
         if self.drift.stiffness > 1e6:
             warn_of_error(f"The rates are stiff: `{pick.method}` may have a relative error", error)
         return Passage(passage.product, passage.method, passage.iterations, passage.residual, error)
