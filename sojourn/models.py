@@ -35,7 +35,10 @@ class Checked(BaseModel):
 
     if not TYPE_CHECKING:
 
-        def __init__(self, /, **fields):
+        def __init__(self, /, *unnamed, **fields):
+            if unnamed:
+                names = ", ".join(f"{name}=" for name in type(self).model_fields if name != "kind")
+                raise TypeError(f"{type(self).__name__} takes its fields by name: {names}")
             try:
                 super().__init__(**fields)
             except ValidationError as error:

@@ -97,8 +97,14 @@ def drift_of(level: Level) -> Drift:
     )
 
 
+_MIXED_UNITS = 20.0
+"""A rate by the minute with times in seconds turns any usual load into more than this."""
+
+
 def require_stable(load: float, subject: str, remedy: str, **facts: Any) -> None:
     if load >= 1.0 - CRITICAL:
+        if _MIXED_UNITS <= load < np.inf:
+            remedy += " So high a load may come from rates and times in different units."
         raise Unstable(
             f"{subject} has no steady state: its load is {load:.6g}, and must be below 1. {remedy}",
             load=load if np.isfinite(load) else None,

@@ -1,6 +1,6 @@
 """Specs of the laws that are not phase-type."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -38,6 +38,12 @@ class Shaped(Spec):
         min_length=2,
         max_length=2,
     )
+
+    @field_validator("percentiles", mode="before")
+    @classmethod
+    def _keyed_by_text(cls, given: Any) -> Any:
+        """From Python, the percents may come as numbers."""
+        return {str(key): time for key, time in given.items()} if isinstance(given, dict) else given
 
     @field_validator("percentiles")
     @classmethod

@@ -37,6 +37,14 @@ Analysis = Annotated[
 ]
 MOST_ERRORS = 20
 _SPELLINGS = ("(dense)", "(sparse)", "(one)", "(list)")
+_LAW = 'a law, such as {{"kind": "exponential", "mean": {}}}'
+_PARTS = {
+    "arrivals": 'a process, such as {{"kind": "poisson", "rate": {}}}',
+    "service": _LAW,
+    "patience": _LAW,
+    "interarrival": _LAW,
+}
+"""What to write where a bare number is likely to be tried, by the last word of the field."""
 
 
 class Request(Spec):
@@ -83,11 +91,22 @@ def _spelled(found: str | float | None) -> str:
 
 
 def _advice_on_field(pointer: str, name: str, parent: Any) -> str:
-    known = _known_fields(parent.get("kind") if isinstance(parent, Mapping) else None)
+    kind = parent.get("kind") if isinstance(parent, Mapping) else None
+    known = _known_fields(kind)
     if name in known:
         return "It belongs inside `model` or `analysis`." if pointer == f"/{name}" else "Remove it."
-    close = get_close_matches(name, sorted(known), 1)
-    return f"Did you mean `{close[0]}`?" if close else "Remove it."
+    if close := get_close_matches(name, sorted(known), 1):
+        return f"Did you mean `{close[0]}`?"
+    if kind is None or not known:
+        return "Remove it."
+    return f"Remove it, or use one of `{'`, `'.join(sorted(known - {'kind'}))}`."
+
+
+def _advice_on_part(name: str, found: Any) -> str:
+    if part := _PARTS.get(name.rpartition("_")[2]):
+        number = _spelled(found) if type(found) in (int, float) else "1"
+        return f"This should be {part.format(number)}."
+    return "This should be a JSON object."
 
 
 def explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
@@ -106,7 +125,7 @@ def explain(body: Any, error: ErrorDetails) -> tuple[str, str]:
             f"There is no kind {found}. Use one of {context['expected_tags']}.",
         )
     if kind in ("model_type", "model_attributes_type"):
-        return pointer, "This should be a JSON object."
+        return pointer, _advice_on_part(name, error["input"])
     if kind == "recursion_loop":
         return pointer, "This is nested too deeply."
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "This should")

@@ -131,3 +131,21 @@ def test_a_list_of_matrices_is_told_from_one(several):
 def test_what_is_no_real_matrix_is_refused(bad):
     with pytest.raises(sj.InvalidRequest, match="/down"):
         sj.QBD(time="continuous", down=bad, local=LOCAL, up=UP)
+
+
+def test_fields_without_names_are_told_their_names():
+    with pytest.raises(TypeError, match=r"Poisson takes its fields by name: .*rate="):
+        sj.Poisson(6)
+
+
+def test_percents_may_be_numbers():
+    law = sj.Lognormal(percentiles={99.9: 0.4, 50: 0.04})
+    assert law.percentiles == {"50": 0.04, "99.9": 0.4}
+
+
+@pytest.mark.parametrize(("rate", "suspect"), [(0.3, False), (12, True)])
+def test_a_vast_load_questions_the_units(rate, suspect):
+    calls = sj.Queue(arrivals=sj.Poisson(rate=rate), service=sj.Exponential(mean=240), servers=54)
+    with pytest.raises(sj.Unstable) as refusal:
+        sj.solve(calls)
+    assert ("different units" in refusal.value.detail) == suspect

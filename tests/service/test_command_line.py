@@ -9,8 +9,9 @@ from contextlib import suppress
 
 import pytest
 
+from sojourn_service.cli.dispatch import execute
 from tests.models import mm1, rate_sweep
-from tests.stacks import SOJOURN, sojourn
+from tests.stacks import ROOT, SOJOURN, sojourn
 
 
 def test_solve_prints_a_summary_or_the_result(stack):
@@ -46,6 +47,24 @@ def test_mistakes_get_one_line(arguments, message):
     done = sojourn(*arguments)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "turn a forecast of calls"),
+        ("staff forecast.csv --handle 4 min", "without a space, as 4min"),
+        ("staff forecast.csv --shrinkgae=30%", "Did you mean --shrinkage?"),
+        ("staff forecast.csv --aht 4min", "sojourn staff --help"),
+        ("staff my forecast.csv", "Put quotes"),
+        ("solve forecast.csv", "use `sojourn staff`"),
+        ("size requests_log.csv --max-wait 2s --duration-column x", "--duration-column is 'x'"),
+    ],
+)
+def test_a_slip_on_the_line_names_its_remedy(line, message, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
+    assert execute(line.split()) == 2
+    assert message in capsys.readouterr().err
 
 
 def test_a_port_in_use_is_named(stack, tmp_path):

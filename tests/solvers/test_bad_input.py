@@ -35,6 +35,9 @@ def later(model, **analysis):
         ([], "", "JSON object"),
         (ask({"kind": "que"}), "/model/kind", "'queue'"),
         (ask(queue(poisson(1), server=2)), "/model/server", "Did you mean `servers`"),
+        (ask(queue(poisson(1), agents=2)), "/model/agents", "`servers`, `service`"),
+        (ask(queue(poisson(1), patience=120)), "/model/patience", '"exponential", "mean": 120}'),
+        (ask(queue(0.5)), "/model/arrivals", '"poisson", "rate": 0.5}'),
         (ask(queue(poisson("1"))), "/model/arrivals/rate", "valid number"),
         (ask(queue(poisson(1), servers=True)), "/model/servers", "valid integer"),
         (

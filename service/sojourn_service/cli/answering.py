@@ -4,13 +4,13 @@ import argparse
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import sojourn
 from sojourn.calls import Calls
-from sojourn_service.cli.arguments import FAILED, REFUSED, Stop, filled
+from sojourn_service.cli.arguments import FAILED, REFUSED, Stop, as_flags, filled
 from sojourn_workers.settings import Settings
 from solvers.context import Progress
 from solvers.results.tables import TABLES, as_csv
@@ -52,7 +52,7 @@ def _progress_bar() -> Iterator[Progress | None]:
         yield advance
 
 
-def _stop(error: sojourn.SojournError, as_json: bool) -> Stop:
+def _stop(error: sojourn.SojournError, as_json: bool, flags: Collection[str]) -> Stop:
     from sojourn_workers.problems import Problem, problem_of
 
     sent = vars(error).get("problem")
@@ -64,12 +64,17 @@ def _stop(error: sojourn.SojournError, as_json: bool) -> Stop:
     others = "".join(f"\n  {pointer}: {detail}" for pointer, detail in error.errors[1:])
     detail = "Put a valid key in SOJOURN_API_KEY." if problem.status == 401 else problem.detail
     code = REFUSED if problem.status in (413, 422) else FAILED
-    return Stop(f"{problem.code}: {detail}{others}", code)
+    return Stop(as_flags(f"{problem.code}: {detail}{others}", flags), code)
 
 
 @contextmanager
-def answering(arguments: argparse.Namespace) -> Iterator[tuple[Calls, Progress | None]]:
-    """The calls, here or on the server, and a progress bar. A refusal ends the command."""
+def answering(
+    arguments: argparse.Namespace, flags: Collection[str] = ()
+) -> Iterator[tuple[Calls, Progress | None]]:
+    """The calls, here or on the server, and a progress bar.
+
+    A refusal ends the command, and spells as flags those of its options that are among `flags`.
+    """
     calls = (
         sojourn.Client(arguments.url, os.environ.get("SOJOURN_API_KEY"))
         if arguments.url
@@ -79,7 +84,7 @@ def answering(arguments: argparse.Namespace) -> Iterator[tuple[Calls, Progress |
         with _progress_bar() as progress:
             yield calls, progress
     except sojourn.SojournError as error:
-        raise _stop(error, arguments.json) from None
+        raise _stop(error, arguments.json, flags) from None
 
 
 def show(result: sojourn.Result, arguments: argparse.Namespace) -> None:

@@ -28,7 +28,8 @@ def flag(name: str) -> str:
 
 def as_flags(text: str, names: Iterable[str]) -> str:
     """A message with the options that it names spelled as flags."""
-    return re.sub(f"`({'|'.join(names)})`", lambda match: flag(match[1]), text)
+    known = set(names)
+    return re.sub(r"`(\w+)`", lambda match: flag(match[1]) if match[1] in known else match[0], text)
 
 
 def _choices(annotation: Any) -> str:

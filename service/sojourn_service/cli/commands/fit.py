@@ -45,7 +45,7 @@ def options_of(arguments: argparse.Namespace) -> FitOptions:
 
 def fitted(arguments: argparse.Namespace, options: FitOptions) -> sojourn.FitResult:
     log = read(arguments.file)
-    with answering(arguments) as (calls, progress):
+    with answering(arguments, FitOptions.model_fields) as (calls, progress):
         return calls.fit(log, progress=progress, **options.model_dump(exclude_defaults=True))
 
 

@@ -13,6 +13,7 @@ from sojourn_workers.settings import Settings
 from solvers.specs.documents import read_json
 
 HELP = "solve one request, or the chain in a .npz or .mat file"
+_TABLES = (".csv", ".tsv", ".xlsx", ".log", ".parquet")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,8 +51,18 @@ def _request(arguments: argparse.Namespace) -> Any:
         return _chain_request(arguments)
     if arguments.blocks:
         raise Stop("--blocks names the variables of a .npz or .mat file, and FILE is neither.")
-    body = read(arguments.file)
-    return body if arguments.url else read_json(body, filled(Settings, arguments).max_nesting)
+    body, tabular = read(arguments.file), Path(arguments.file).suffix.lower() in _TABLES
+    if arguments.url and not tabular:
+        return body
+    try:
+        return read_json(body, filled(Settings, arguments).max_nesting)
+    except sojourn.InvalidRequest:
+        if not tabular:
+            raise
+    raise Stop(
+        f"{arguments.file} is no request in JSON. For a forecast use `sojourn staff`, and for a "
+        "log `sojourn size`."
+    )
 
 
 def _check_out(out: str, source: str) -> None:

@@ -10,7 +10,6 @@ from sojourn_service.cli.answering import add_source, answering, read
 from sojourn_service.cli.arguments import Stop, add_fields, as_flags, filled
 from sojourn_service.cli.roster import Roster, clock
 from sojourn_workers.settings import Settings
-from solvers import InvalidRequest
 from solvers.context import Progress
 from solvers.errors import quoted
 from solvers.specs.forecasts import Forecast, ForecastInterval, ForecastOptions
@@ -153,10 +152,7 @@ def _forecast(arguments: argparse.Namespace, terms: _Terms) -> Forecast:
             raise Stop("--handle replaces the table's handle times. Leave out it, or their flags.")
         given["handle_column"] = "none"
     options = filled(ForecastOptions, argparse.Namespace(**given))
-    try:
-        forecast = read_forecast(read(arguments.file), options, filled(Settings, arguments).limits)
-    except InvalidRequest as refusal:
-        raise InvalidRequest(as_flags(refusal.detail, _FLAGS), "") from None
+    forecast = read_forecast(read(arguments.file), options, filled(Settings, arguments).limits)
     notes = [forecast.summary, *(f"Warning: {warning}" for warning in forecast.warnings)]
     print(as_flags("\n".join(notes), _FLAGS), file=sys.stderr)
     return forecast
@@ -181,7 +177,7 @@ def _part(progress: Progress | None, place: int, count: int) -> Progress | None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with answering(arguments) as (calls, progress):
+    with answering(arguments, _FLAGS) as (calls, progress):
         terms = _terms(arguments)
         forecast = _forecast(arguments, terms)
         handles, openings = _handles(forecast, terms.handle), _openings(forecast)
