@@ -21,5 +21,7 @@ def test_a_doubt_names_the_option_that_settles_it(stack):
 def test_forms_and_unknown_options_are_refused(stack):
     form = stack.http.post("/v1/forecast", files={"file": FORECAST.read_bytes()})
     assert form.status_code == 422 and "--data-binary" in form.json()["detail"]
+    joined = stack.http.post("/v1/forecast", content=b"".join(FORECAST.read_bytes().splitlines()))
+    assert joined.status_code == 422 and "--data-binary" in joined.json()["detail"]
     unknown = stack.http.post("/v1/forecast?calls=2", content=FORECAST.read_bytes())
     assert unknown.status_code == 422 and "calls" in unknown.json()["detail"]

@@ -10,7 +10,8 @@ from pkgutil import iter_modules
 
 from sojourn_service.cli import commands
 from sojourn_service.cli.arguments import REFUSED, Stop
-from solvers.specs.logs import UNITS, quoted
+from solvers.errors import quoted
+from solvers.specs.quantities import UNITS
 
 
 def parser() -> argparse.ArgumentParser:

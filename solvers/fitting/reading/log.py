@@ -11,7 +11,7 @@ from solvers.fitting.reading.columns import ChosenColumns, choose
 from solvers.fitting.reading.conventions import convention_of
 from solvers.fitting.reading.files.formats import open_table
 from solvers.fitting.reading.intervals import point_to_staff
-from solvers.fitting.reading.parsing.cells import refuse
+from solvers.fitting.reading.parsing.cells import line_breaks_advised, refuse
 from solvers.fitting.reading.parsing.exact import Exact, Seconds
 from solvers.fitting.reading.parsing.shapes import Rows
 from solvers.fitting.reading.rows import Selection, select
@@ -56,7 +56,7 @@ class Log:
 
 def read_log(data: bytes, options: FitOptions) -> Log:
     """The jobs in a file of any format that docs/logs.md lists. Doubts are warnings of the run."""
-    try:
+    with line_breaks_advised(data):
         table = open_table(data, options)
         if not options.times:
             point_to_staff(table, bool(options.duration_column or options.end_column))
@@ -65,12 +65,6 @@ def read_log(data: bytes, options: FitOptions) -> Log:
         if table.doubt:
             warn(table.doubt)
         reader, rows, values = _read(reader)
-    except InvalidRequest as refusal:
-        if data.isascii() and data[:1] not in b"[{" and not (b"\n" in data or b"\r" in data):
-            raise refuse(
-                f"{refusal.detail} With curl, use `--data-binary`: `-d` drops line breaks."
-            ) from None
-        raise
     if options.skip_bad_rows and not rows.skipped:
         warn("`skip_bad_rows` had no effect: every row could be read.")
     if options.sheet and not table.wrapping:

@@ -15,7 +15,7 @@ from solvers.fitting.reading.forecasts.amounts import calls_in, handle_times
 from solvers.fitting.reading.forecasts.columns import ForecastColumns, choose
 from solvers.fitting.reading.forecasts.grid import laid_out
 from solvers.fitting.reading.intervals import is_label, names_day, point_to_size
-from solvers.fitting.reading.parsing.cells import BadRows, Cells, refuse
+from solvers.fitting.reading.parsing.cells import BadRows, Cells, line_breaks_advised, refuse
 from solvers.fitting.reading.parsing.exact import Seconds
 from solvers.fitting.reading.parsing.names import has_word
 from solvers.fitting.reading.parsing.numbers import decimal_mark, is_number, shown_mark
@@ -32,7 +32,7 @@ _TOTAL += "|(all|whole|full) day"
 def read_forecast(data: bytes, asked: ForecastOptions, limits: Limits | None = None) -> Forecast:
     """Raises `InvalidRequest` if the table cannot be read, or can be read in two ways."""
     hints = FitOptions(sheet=asked.sheet, decimal=asked.decimal)
-    with running(limits) as warnings:
+    with running(limits) as warnings, line_breaks_advised(data):
         table = laid_out(open_table(data, hints))
         point_to_size(table)
         try:

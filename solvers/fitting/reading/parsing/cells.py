@@ -1,6 +1,7 @@
 """A column's text, and the refusals that name a line of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -20,6 +21,19 @@ Mask = NDArray[np.bool_]
 
 def refuse(detail: str) -> InvalidRequest:
     return InvalidRequest(detail, "")
+
+
+@contextmanager
+def line_breaks_advised(data: bytes) -> Iterator[None]:
+    """A refusal of a text of one line says how it may have lost the others."""
+    try:
+        yield
+    except InvalidRequest as refusal:
+        if data.isascii() and data[:1] not in b"[{" and not (b"\n" in data or b"\r" in data):
+            raise refuse(
+                f"{refusal.detail} With curl, use `--data-binary`: `-d` drops line breaks."
+            ) from None
+        raise
 
 
 class BadRows(Exception):
