@@ -1,5 +1,6 @@
 """Phase-type laws behind the interface of every other duration."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,6 +46,17 @@ class PhaseDuration(Smooth):
         orders = ends[np.searchsorted(ends, starts)] - starts + 1
         return law.initial[starts], orders, self._rates[starts]
 
+    def _powers(self, small: Array, step: float) -> Iterator[Array]:
+        """exp(T·step·2^k). Rows are scaled to what has not ended, lest rounding pass for a rate."""
+        whole = np.zeros((len(small) + 1,) * 2)
+        whole[:-1, :-1], whole[:-1, -1] = small, self.law.exits * step
+        power, ended = np.hsplit(expm(whole)[:-1], [-1])
+        while True:
+            left = power.sum(axis=1, keepdims=True)
+            power = power * np.divide(1.0 - ended, left, out=np.ones(left.shape), where=left > 0.5)
+            yield power
+            power, ended = power @ power, ended + power @ ended
+
     def _states(self, times: Array) -> Array:
         """initial · exp(Tt), by the binary digits of t and a short series for the rest."""
         reserve(
@@ -57,10 +69,11 @@ class PhaseDuration(Smooth):
         for k in range(1, 15):
             term = term @ small * (rest / k)
             states = states + term
-        power = expm(small)
-        while whole.any():
+        for power in self._powers(small, step):
+            if not whole.any():
+                break
             whole, odd = np.divmod(whole, 2.0)
-            states, power = np.where(odd, states @ power, states), power @ power
+            states = np.where(odd, states @ power, states)
         return np.reshape(np.maximum(states, 0.0), (*times.shape, self.law.size))
 
     def survival(self, times: Array) -> Array:

@@ -253,3 +253,10 @@ def test_the_margins_of_the_fft_route_grow_with_stiffness():
 def test_cyclic_reduction_states_the_rounding_of_many_steps():
     found = judge(*case(200588)[:2])[0]
     assert found.outcome in ("agreed", "within_stated_error")
+
+
+def test_a_loss_system_keeps_the_slow_phase_of_a_stiff_service():
+    matrix = [[-1e9 - 1, 1e9], [1e9, -1e9 - 1]]
+    service = {"kind": "phase_type", "initial": [1, 0], "matrix": matrix}
+    found = solve(queue(poisson(1), service, capacity=1), times=[2.0], percentiles=[]).response
+    assert found.cdf == close([1 - exp(-2)], 1e-12)
