@@ -7,6 +7,8 @@ from tests.campaign.chain_rules import Blocks
 from tests.campaign.draw import Draw
 from tests.campaign.means import MEANS
 from tests.classes import draws
+from tests.day.expected import random_day
+from tests.laws import draws as general
 
 _CHAINS = ("qbd", "mg1", "gim1")
 _PERCENTILES = [10, 50, 90, 99, 99.999]
@@ -209,7 +211,9 @@ FAMILIES = {
 }
 _ROUND = [*FAMILIES, *[name for name in FAMILIES if "large" not in name] * 2, *["queue"] * 7]
 FAMILIES |= {**draws.FAMILIES, "several_modes": _several_modes}
-_OUT_OF_TURN = dict(enumerate(draws.ROUND, 40)) | {100: "several_modes"}
+FAMILIES |= {**general.FAMILIES, "schedule": random_day}
+_OUT_OF_TURN = dict(enumerate([*draws.ROUND, *general.FAMILIES, "schedule"], 40))
+_OUT_OF_TURN[100] = "several_modes"
 """By a seed's remainder of 101. These families take seeds so, that the others may keep theirs."""
 
 
@@ -221,4 +225,5 @@ def case(seed):
     """The model, its analysis, and the options to add to that analysis, first of all none."""
     draw = Draw(seed)
     model, analysis = FAMILIES[family(seed)](draw)
-    return model, analysis, [{}, *_variants(draw, model, analysis)]
+    one_way = family(seed) in (*general.FAMILIES, "schedule")
+    return model, analysis, [{}, *([] if one_way else _variants(draw, model, analysis))]

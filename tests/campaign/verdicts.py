@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 import solvers
 from solvers.analyses import running
+from solvers.engines import choice
 from solvers.errors import SojournError
 from solvers.results.margins import margin_of
 from tests.campaign.cases import case
@@ -16,6 +17,8 @@ from tests.campaign.expected import TOLERANCE, Miss, plausible, reference
 from tests.campaign.markov import NoAnswer, OutOfReach
 from tests.campaign.means import steered
 from tests.classes.expected import reference_for
+from tests.day import expected as days
+from tests.laws import expected as laws
 
 _HANG_SECONDS = 20.0
 _SLOW_SECONDS = 1.5
@@ -77,9 +80,12 @@ def _refused(refusal, options, codes, asked):
 
 def _judged(model, analysis, options, codes, compare, may_be_slow):
     asked, seconds = analysis | options, _SLOW_SECONDS if may_be_slow else _HANG_SECONDS
+    # No approximation may hide that a queue's exact engine gave up.
+    engines = [kind for kind in choice.ENGINES if kind.exact or model["kind"] != "queue"]
     try:
         with steered(asked.pop("means", None)), warnings.catch_warnings(action="error"):
-            with _within(seconds), patch.object(running, "SHOW_FLOAT_WARNINGS", True):
+            shown = patch.object(running, "SHOW_FLOAT_WARNINGS", True)
+            with _within(seconds), shown, patch.object(choice, "ENGINES", engines):
                 result = solvers.solve({"model": model, "analysis": asked})
             result = result.model_dump()
     except _OutOfTime:
@@ -103,11 +109,17 @@ def _judged(model, analysis, options, codes, compare, may_be_slow):
     return Verdict(options, outcome, measure, float(error), diagnostics["method"])
 
 
+def _reference(model, analysis):
+    if analysis["kind"] == "schedule":
+        return days.reference(model, analysis)
+    return (reference_for(model) or laws.reference_for(model) or reference)(model, analysis)
+
+
 def judge(model, analysis, variants=({},)):
     """One verdict for each of the variants, or a single one if there is no reference."""
     codes, means, compare = (), "", None
     try:
-        means, compare = (reference_for(model) or reference)(model, analysis)
+        means, compare = _reference(model, analysis)
     except NoAnswer as reason:
         codes = reason.args
     except OutOfReach:
