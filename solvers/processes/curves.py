@@ -85,6 +85,9 @@ def plus_service(wait: Curve, service: Duration, tail: Tail | None = None) -> Cu
 
     def at(time: float) -> float:
         nodes, weights = service.quadrature(time - grades)
+        if not isinstance(service, Atoms) and time < service.edges[1]:
+            # The first node stands for all the shortest services, of which only some have ended.
+            nodes, weights = np.zeros(1), 1.0 - service.survival(np.array([time]))
         ended = (nodes <= time) & (weights > 0)
         return float(weights[ended] @ tail(time - nodes[ended])) if ended.any() else 0.0
 

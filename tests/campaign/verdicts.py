@@ -25,6 +25,8 @@ _SLOW_SECONDS = 1.5
 """What a named method gets, and a transient analysis that is too long for its reference."""
 _EXCUSES = ("too_large", "unstable", "invalid_request")
 """Refusals that only a reference could judge."""
+_LIMITS = ("The counts reach past", "too sharp to invert", "outlast too many arrivals")
+"""Where the manual says that `embedded_chain` leaves a queue to an approximation."""
 
 
 @dataclass
@@ -73,7 +75,7 @@ def _refused(refusal, options, codes, asked):
         allowed |= {"method_not_applicable"}
     if {"method", "route"} & options.keys():
         allowed |= {"not_converged", "too_large"}
-    if refusal.code in allowed:
+    if refusal.code in allowed or any(limit in refusal.detail for limit in _LIMITS):
         return Verdict(options, refusal.code, refusal.detail)
     return Verdict(options, "fault", f"{refusal.code}: {refusal.detail}")
 

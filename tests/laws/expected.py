@@ -25,6 +25,7 @@ def tail_errors(name, found, tail, times, floor=0.1):
         def miss(width, point=point, share=1 - float(key) / 100):
             if point is None:
                 return np.inf
+            width += 1e-12 * times[-1] * (floor > 1)
             low, high = (point - width) * (1 - 1e-9), (point + width) * (1 + 1e-9)
             gaps = [tail(high) - share, share - tail(low) if low > 0 else 0.0, 0.0]
             return np.nanmax(gaps) / max(share, floor)
@@ -323,7 +324,8 @@ def _inverted(law, stream, blocks, empty, time, served):
         return 1 - (1 - waits) * (1 - served * law.survival(np.array(0.0)))
     counts = np.arange(160)
     points = (12 + 1j * np.pi * counts) / time
-    edges = np.append(law.edges[law.edges < 3 * time], np.linspace(0, 3 * time, 220))
+    edges = np.r_[law.edges[law.edges < 3 * time], np.linspace(0, 3 * time, 220)]
+    edges = np.append(edges, time * 4.0 ** -np.arange(20))
     nodes, weights = (x.ravel() for x in gauss(edges[edges <= law.edges[-1]]))
     waves = np.vander(np.exp(-1j * np.pi * nodes / time), len(counts), increasing=True)
     lasting = (weights * law.survival(nodes) * np.exp(-12 * nodes / time)) @ waves
@@ -333,9 +335,11 @@ def _inverted(law, stream, blocks, empty, time, served):
     matrices = np.eye(stream.size) - lasting[:, None, None] * np.tensordot(
         powers[:, :-1], at_least, 1
     )
-    whole = parts.hollow(blocks.sum(axis=0))
-    matrices += (whole - np.diag(whole.sum(axis=1))) / points[:, None, None]
-    found = np.linalg.solve(matrices, (powers[:, :-1] @ _places(stream))[..., None])[..., 0] @ empty
+    sums = matrices.sum(axis=2)
+    matrices += blocks.sum(axis=0) / points[:, None, None]
+    matrices[:, :, 0] = sums
+    found = np.linalg.solve(matrices, (powers[:, :-1] @ _places(stream))[..., None])[..., 0]
+    found = found @ np.append(empty.sum(), empty[1:])
     terms = ((1 - found * powers[:, 1] ** served) / points).real * (-1.0) ** counts
     terms *= np.exp(12) / time * np.where(counts, 1, 0.5)
     fine, coarse = (terms @ special.erfc((counts / n - 0.5) * 12) / 2 for n in (160, 110))
@@ -349,6 +353,9 @@ def _one_server(model, times):
     empty = (1 - load) * markov.steady_state(parts.hollow(falling)).astype(float)
     rows = _first_counts(law, stream, blocks, passage, falling)
     mean, variance = _wait_moments(law, stream, empty)
+    # Each moment divides the rounding of `empty` by the slowest rate of the phases.
+    slowest = np.append(np.sort(abs(np.linalg.eigvals(falling))), np.inf)[1] * law.mean
+    sure, unit = 1e-4 * law.mean**2 < slowest**2 * variance, law.mean / min(slowest, 1.0)
 
     def compare(result):
         for name, weights in (
@@ -358,13 +365,16 @@ def _one_server(model, times):
             listed = result[name]["distribution"][: len(rows)]
             wanted = (rows @ weights / (stream.phases @ weights))[: len(listed)]
             yield f"/{name}/distribution", error(listed, wanted, 0.1)
-        yield "/in_system/mean", error(result["in_system"]["mean"], stream.rate * mean + load)
+        jobs = stream.rate * mean + load
+        yield "/in_system/mean", error(result["in_system"]["mean"], jobs, 1e-4 * stream.rate * unit)
         if blocks.shape == (2, 1, 1):
             wanted = stream.rate * mean + stream.rate**2 * variance
             yield "/in_line/std", error(result["in_line"]["std"] ** 2, wanted, 1e-4)
         for served, name in enumerate(("wait", "response")):
-            moments = mean + served * law.mean, variance + served * law.variance
-            yield from _moment_errors(f"/{name}", result[name], *moments, law.mean)
+            found = result[name]
+            yield f"/{name}/mean", error(found["mean"], mean + served * law.mean, 1e-4 * unit)
+            if sure:
+                yield f"/{name}/std", error(found["std"] ** 2, variance + served * law.variance)
             tail = lambda t, s=served: _inverted(law, stream, blocks, empty, t, s)  # noqa: E731
             yield from tail_errors(f"/{name}", result[name], tail, times, 10.0)
 

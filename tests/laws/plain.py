@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import gamma, log1p
+from math import log1p
 
 import numpy as np
 from scipy import optimize, special
@@ -74,12 +74,13 @@ def _shaped(kind, mean, scv):
     sigma, power = log1p(scv) ** 0.5, optimize.brentq(excess, 1e-5, 30, xtol=1e-300)
 
     def survival(times):
-        times = np.maximum(times / mean, 1e-300)
+        with np.errstate(divide="ignore"):
+            logs = np.log(times / mean)
         if kind == "lognormal":
-            return special.ndtr(-np.log(times) / sigma - sigma / 2)
+            return special.ndtr(-logs / sigma - sigma / 2)
         if kind == "gamma":
-            return special.gammaincc(1 / scv, times / scv)
-        return np.exp(-np.exp(np.minimum(np.log(times * gamma(1 + power)) / power, 9.0)))
+            return special.gammaincc(1 / scv, times / mean / scv)
+        return np.exp(-np.exp(np.minimum((logs + special.gammaln(1 + power)) / power, 9.0)))
 
     return Plain(survival, mean, mean * np.exp(sigma * np.arange(-24, 14, 0.5)) * (scv < 1))
 

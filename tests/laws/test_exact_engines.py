@@ -10,6 +10,7 @@ from solvers import NotConverged, solve
 from solvers.engines.engine import Query
 from solvers.engines.general import constant_service, embedded_chain, impatience, one_server
 from solvers.models.queues import queue_model
+from solvers.processes.curves import Curve, plus_service
 from solvers.processes.phase_durations import as_duration
 from solvers.results.listing import Listing
 from solvers.specs.request import read_request
@@ -61,6 +62,34 @@ def test_one_server_agrees_with_the_chain_of_a_phase_type_law(seed):
     model, listing = model_of(arrivals=arrivals, service=service), Listing(**LISTING, levels=30)
     engine = one_server.OneServer(model.arrivals, as_duration(model.service), listing)
     assert_same(engine.solve().view(listing), solved(30, arrivals=arrivals, service=service))
+
+
+@pytest.mark.parametrize("load", [1e-7, 1e-4, 0.5])
+@pytest.mark.parametrize("sizes", [[1.0], [0.2, 0.3, 0.5]])
+def test_phases_far_slower_than_a_service_leave_the_moments_exact(load, sizes):
+    arrivals = bursty(load / len(sizes), 1000, 0.9) | {"batch_sizes": sizes}
+    spec = {"arrivals": arrivals, "service": {"kind": "erlang", "phases": 2, "mean": 1}}
+    model, listing = model_of(**spec), Listing(percentiles=[], levels=1)
+    found = one_server.OneServer(model.arrivals, as_duration(model.service), listing).solve()
+    found = found.view(listing)
+    wanted = solve({"model": {"kind": "queue", **spec}, "analysis": {"kind": "stationary"}})
+    for name in ("wait", "in_system", "in_line", "at_arrival"):
+        one, other = getattr(found, name), getattr(wanted, name)
+        assert (one.mean, one.std) == pytest.approx((other.mean, other.std), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("sizes", [[1.0], [0.0, 0.0, 0.0, 1.0]])
+def test_a_response_when_most_services_take_almost_no_time(sizes):
+    """So light a load that a job waits only for its batch, and gamma times add up to one."""
+    service, times = {"kind": "gamma", "mean": 1, "scv": 100}, [0.0, 1e-22, 1e-5, 0.5]
+    model = {"kind": "queue", "arrivals": poisson(1e-10, batch_sizes=sizes), "service": service}
+    analysis = {"kind": "stationary", "times": times[:1] + times[2:], "percentiles": []}
+    wanted = [stats.gamma.cdf(times, (k + 1) / 100, scale=100) for k in range(len(sizes))]
+    found = solve({"model": model, "analysis": analysis}).response.cdf
+    assert found == pytest.approx(np.mean(wanted, axis=0)[[0, 2, 3]], abs=1e-8)
+    law = model_of(arrivals=poisson(1), service=service).service
+    summed = plus_service(Curve(lambda at: 0.25 * np.exp(-at), 0.25, 0.7), law)
+    assert summed.survival(times[:2]) == pytest.approx(1 - 0.75 * wanted[0][:2])
 
 
 @pytest.mark.parametrize(

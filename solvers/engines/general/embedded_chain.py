@@ -3,20 +3,23 @@
 After Lucantoni's analysis of the single server queue with batch Markovian arrivals. A heavy tail
 makes tens of thousands of blocks, so they are never listed. Uniformized at the rate θ, a service
 is a count of Poisson events, and E[exp(M·X)] is that count's generating function at I + M/θ.
+
+Moments come from ladder heights, as sums of positive terms. Expanding the transforms about their
+singular point would divide by the rates of the phases, which can be far slower than a service.
 """
 
 from functools import cached_property
-from math import factorial
 
 import numpy as np
 from scipy import optimize
 from scipy.linalg import expm
 
-from solvers.context import report_progress
+from solvers.context import report_progress, reserve
 from solvers.engines.general import series
-from solvers.engines.general.spectrum import Spectrum, blocks_of
+from solvers.engines.general.spectrum import Circle, Diagonalized, blocks_of
 from solvers.errors import NotConverged
 from solvers.linalg.equilibrium import SeveralClasses, stationary
+from solvers.linalg.interpolation import along_line
 from solvers.linalg.matrices import Array, with_diagonal
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.durations import Duration
@@ -24,7 +27,8 @@ from solvers.processes.durations import Duration
 _MOST_EVENTS = 2**17
 _LEFT_OUT = 1e-14
 _MOST_LEFT_OUT = 1e-9
-_FACTORIALS = np.array([factorial(k) for k in range(4)], dtype=float)
+_FEW_LEVELS = 2000
+"""Past these, the counts' transform is interpolated."""
 
 
 def check_passage(passage: Array, mapped: Array, vector: Array) -> float:
@@ -48,7 +52,8 @@ class EmbeddedChain:
         self.arrivals, self.service, self.blocks = arrivals, service, blocks_of(arrivals)
         self.load, self.steps, self.residual = arrivals.rate * service.mean, 0, 0.0
         self._rate = 1.25 * float(-self.blocks[0].diagonal().min())
-        self.idle = (1.0 - self.load) * (self._empty_phases() if arrivals.size > 1 else np.ones(1))
+        self._passage, empty = self._descent() if arrivals.size > 1 else (np.eye(1), np.ones(1))
+        self.idle = (1.0 - self.load) * empty
 
     @cached_property
     def _mixture(self) -> tuple[Array, Array, Array]:
@@ -94,7 +99,8 @@ class EmbeddedChain:
         found = abs(optimize.root(miss, passage.ravel(), tol=1e-14).x.reshape(passage.shape))
         return self._mapped(found / found.sum(axis=1, keepdims=True))
 
-    def _empty_phases(self) -> Array:
+    def _descent(self) -> tuple[Array, Array]:
+        """G and g."""
         passage = np.tile(self.arrivals.phases, (self.arrivals.size, 1))
         for _ in range(50 + 2 * passage.size):
             passage, before = self._mapped(passage), passage
@@ -107,32 +113,77 @@ class EmbeddedChain:
         except SeveralClasses:
             raise NotConverged("The embedded chain has no unique steady state.") from None
         self.residual = check_passage(passage, self._mapped(passage), vector)
-        return vector
+        return passage, vector
 
-    def count_moments(self) -> Array:
-        """E[Nᵏ; phase] for k = 0, 1, 2, from Y(z)·(zI − A(z)) = (z − 1)·idle·A(z) at z = eˣ."""
-        size, (_, nodes, weights) = self.arrivals.size, self._mixture
-        powers = np.arange(len(self.blocks)) ** np.arange(4)[:, None] / _FACTORIALS[:, None]
-        terms = np.tensordot(powers, self.blocks, 1)
-        toeplitz = sum(np.kron(np.eye(4, k=k), term) for k, term in enumerate(terms))
-        # Services too rare to show in any probability still carry much of the third moment.
+    def _over_all_services(self, matrix: Array) -> Array:
+        """Services too rare to show in any probability still carry much of the third moment."""
+        _, nodes, weights = self._mixture
         telling = weights * nodes**3 > 1e-14 * (weights @ nodes**3 + self.service.variance**1.5)
-        whole = (1.0 - weights.sum()) * self._over_service(np.asarray(toeplitz))
+        whole = (1.0 - weights.sum()) * self._over_service(matrix)
         if telling.any():  # Left to itself, `expm` halves such large arguments too seldom.
             halvings = int(nodes[telling][-1] * self._rate).bit_length()
-            far = expm(nodes[telling, None, None] / 2**halvings * toeplitz)
+            far = expm(nodes[telling, None, None] / 2**halvings * matrix)
             whole += np.tensordot(weights[telling], np.linalg.matrix_power(far, 2**halvings), 1)
-        blocks = whole[:size].reshape(size, 4, size).swapaxes(0, 1)
-        matrices = np.eye(size) / _FACTORIALS[:, None, None] - blocks
-        sides = series.product(self.idle @ blocks, np.append(0.0, 1.0 / _FACTORIALS[1:]))
-        found = series.singular_solution(matrices, sides, self.arrivals.phases)
-        return np.asarray(found * _FACTORIALS[:3, None])
+        return np.asarray(whole)
+
+    def _bordered(self, diagonal: float, above: float, corner: Array) -> Array:
+        """A function of this has, in its last column, its divided differences with the corner."""
+        size = len(corner)
+        matrix = np.kron(diagonal * np.eye(4) + above * np.eye(4, k=1), np.eye(size))
+        matrix[-size:, -size:] = corner
+        return matrix
+
+    def _weighed(self, matrix: Array) -> Array:
+        """Σ D_k·Mᵏ, with D_k applied to each block of rows."""
+        found = np.kron(np.eye(4), self.blocks[-1])
+        for block in self.blocks[-2::-1]:
+            found = np.kron(np.eye(4), block) + found @ matrix
+        return found
+
+    def _ladder(self, matrix: Array) -> tuple[Array, Array]:
+        """Three terms of idle·(I − R(x))⁻¹, and of R, which the last column of blocks holds."""
+        size, phases = self.arrivals.size, self.arrivals.phases
+        heights = matrix[:-size, -size:].reshape(3, size, size)[::-1]
+        system = -with_diagonal(heights[0], 0.0)
+        # The first term is `phases`, which gives the diagonal without a subtraction.
+        diagonal = 1.0 - heights[0].diagonal()
+        np.divide(self.idle - phases @ system, phases, out=diagonal, where=phases > 0)
+        inverse = np.linalg.inv(system + np.diag(diagonal))
+        first = phases @ heights[1] @ inverse
+        return np.array(
+            [phases, first, (phases @ heights[2] + first @ heights[1]) @ inverse]
+        ), heights
+
+    def work_terms(self, moments: Array) -> Array:
+        """E[Vᵏ/k!; phase] for the work V and k = 0, 1, 2, given E[Xᵏ/k!] up to k = 3.
+
+        Times are in mean services.
+        """
+        if self.arrivals.size == 1:
+            served = sum(moment * np.eye(4, k=k) for k, moment in enumerate(moments))
+        else:
+            falling = self._descending(self._passage)
+            served = self._over_all_services(self._bordered(0.0, 1.0 / self.service.mean, falling))
+        return self._ladder(self.service.mean * self._weighed(np.asarray(served)))[0]
+
+    def line_terms(self) -> Array:
+        """By phase: P(N > 0), E[L] and E[L·(L − 1)/2], with N jobs present and L in line."""
+        bordered = self._weighed(self._bordered(1.0, 1.0, self._passage))
+        terms, heights = self._ladder(self._over_all_services(bordered))
+        return np.vstack([terms[0] @ heights[0], terms[1:]])
+
+    def _transform(self, logs: Array) -> Array:
+        """Y(z) at z = e^(−logs), from Y(z)·(zI − A(z)) = (z − 1)·idle·A(z). A row is a phase."""
+        at = Diagonalized(self.blocks, np.exp(-logs))
+        mixed = series.polynomial(self._mixture[0], 1.0 + at.values / self._rate)
+        points = at.points[:, None]
+        return at.rows_times(self.idle, (points - 1.0) * mixed / (points - mixed)).T
 
     def counts(self, levels: int) -> Array:
         """P(N = n, phase) for n below `levels`, from Y(z) just inside the unit circle."""
-        circle = Spectrum(self.blocks, np.log(1e-8) / (4 * levels), 4 * levels)
+        reserve(16 * levels * self.arrivals.size, "The counts", "Use fewer arrival phases.")
+        circle = Circle(np.log(1e-8) / (4 * levels), 4 * levels)
         report_progress(0.5)
-        mixed = series.polynomial(self._mixture[0], 1.0 + circle.values / self._rate)
-        points = circle.points[:, None]
-        rows = circle.rows_times(self.idle, (points - 1.0) * mixed / (points - mixed))
-        return np.maximum(circle.coefficients(rows, levels), 0.0)
+        logs, many = -circle.logs, levels > _FEW_LEVELS
+        rows = along_line(self._transform, logs) if many else self._transform(logs)
+        return np.maximum(circle.coefficients(rows.T, levels), 0.0)

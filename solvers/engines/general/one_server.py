@@ -15,7 +15,6 @@ from solvers.engines.general.workload import Workload
 from solvers.errors import NotConverged
 from solvers.linalg.matrices import Array
 from solvers.processes.arrivals import Arrivals
-from solvers.processes.curves import plus_service
 from solvers.processes.delays import spread
 from solvers.processes.durations import Atoms, Duration
 from solvers.queues.queue import QueueModel
@@ -91,20 +90,20 @@ class OneServer(Engine):
         wait = workload.curve()
 
         @cache
-        def moments() -> Array:
-            found = chain.count_moments()
-            check_littles_law(found[1].sum(), rate, wait.mean + self.service.mean)
+        def terms() -> Array:
+            found = chain.line_terms()
+            check_littles_law(found[:2].sum(), rate, wait.mean + self.service.mean)
             return found
 
         def count(weights: Array) -> Summed:
-            _, first, second = moments() @ weights
+            busy, line, pairs = terms() @ weights
+            first, second = busy + line, busy + 3.0 * line + 2.0 * pairs
             return Summed.of(self._counts @ weights, first, spread(first, second))
 
         def in_line() -> Summed:
-            present, (_, first, second) = self._counts.sum(axis=1), moments().sum(axis=1)
-            square = max(second - 2.0 * first + chain.load, rate * wait.mean)
+            present, line = self._counts.sum(axis=1), rate * wait.mean
             head = np.append(present[:2].sum(), present[2:])
-            return Summed.of(head, rate * wait.mean, spread(rate * wait.mean, square))
+            return Summed.of(head, line, spread(line, line + 2.0 * terms()[2].sum()))
 
         measures = Measures(
             utilization=chain.load,
@@ -114,7 +113,7 @@ class OneServer(Engine):
             in_line=in_line,
             at_arrival=lambda: count(self.arrivals.rates_at_least[0] / self._batch_rate),
             wait=wait,
-            response=lambda: plus_service(wait, self.service, workload.coarse_tail),
+            response=lambda: workload.response(wait),
         )
         counts = any(map(self.listing.wants, ("/in_system", "/in_line", "/at_arrival")))
         report = Report(self.name, chain.steps, chain.residual, chain.left_out if counts else 0.0)

@@ -1,4 +1,4 @@
-"""Power series: Poisson mixtures, long polynomials, and expansions about a singular point."""
+"""Power series: Poisson mixtures, long polynomials, and products."""
 
 from math import isqrt
 
@@ -63,19 +63,3 @@ def polynomial(coefficients: Array, points: Array) -> Array:
 def product(left: Array, right: Array) -> Array:
     """The first terms of the product of a series of any arrays with one of numbers."""
     return np.array([np.tensordot(right[k::-1], left[: k + 1], 1) for k in range(len(left))])
-
-
-def singular_solution(matrices: Array, sides: Array, first: Array) -> Array:
-    """The series v(x), one term shorter than those given, with v(x)·M(x) = b(x).
-
-    M(0) is singular, with the left null vector `first` = v(0) and a right one of ones. Each term
-    is thus known up to a multiple of `first`, which the next equation's solvability fixes.
-    """
-    scale = 3 * len(first) * abs(matrices[0]).max() or 1.0
-    inverse = np.linalg.inv(matrices[0] + scale * first)
-    sums, terms = matrices.sum(axis=2), [first]
-    for j in range(1, len(matrices) - 1):
-        term = (sides[j] - sum(terms[i] @ matrices[j - i] for i in range(j))) @ inverse
-        known = term @ sums[1] + sum(terms[i] @ sums[j + 1 - i] for i in range(j))
-        terms.append(term + first * (sides[j + 1].sum() - known) / (first @ sums[1]))
-    return np.array(terms)

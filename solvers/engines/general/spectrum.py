@@ -53,16 +53,13 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
     return values.T, (vectors / abs(vectors).max(axis=0)).transpose(2, 0, 1)
 
 
-class Spectrum:
-    """D(z) = `right` · diag(`values`) · `left` on half of `count` points of radius e^`tilt`."""
+class Diagonalized:
+    """D(z) = `right` · diag(`values`) · `left` at each of the `points`."""
 
-    def __init__(self, blocks: Array, tilt: float, count: int) -> None:
-        size = blocks.shape[1]
-        reserve(12 * count * size**2, "The arrivals' transform", "Use fewer arrival phases.")
-        self.tilt, self.count = tilt, count
-        self.logs = tilt - 2j * np.pi * np.arange(count // 2 + 1) / count
-        self.points = np.exp(self.logs)
-        matrices = at_points(blocks, self.points)
+    def __init__(self, blocks: Array, points: Array) -> None:
+        size, self.points = blocks.shape[1], points
+        reserve(24 * len(points) * size**2, "The arrivals' transform", "Use fewer arrival phases.")
+        matrices = at_points(blocks, points)
         if size == 1:
             self.values, self.right = matrices[:, 0], np.ones_like(matrices)
             self.left = self.right
@@ -84,7 +81,21 @@ class Spectrum:
         """Each row times the matrix `function(values)` of its point."""
         return times(times(rows[..., None, :], self.right) * values[:, None], self.left)[:, 0]
 
+
+class Circle:
+    """Half of `count` points of radius e^`tilt`."""
+
+    def __init__(self, tilt: float, count: int) -> None:
+        self.tilt, self.count = tilt, count
+        self.logs = tilt - 2j * np.pi * np.arange(count // 2 + 1) / count
+
     def coefficients(self, rows: Array, terms: int) -> Array:
         """The first terms of the power series that takes these rows at the points."""
         tilted = fft.irfft(rows, self.count, axis=0)[:terms]
         return np.asarray(tilted * np.exp(-self.tilt * np.arange(terms))[:, None])
+
+
+class Spectrum(Circle, Diagonalized):
+    def __init__(self, blocks: Array, tilt: float, count: int) -> None:
+        Circle.__init__(self, tilt, count)
+        Diagonalized.__init__(self, blocks, np.exp(self.logs))

@@ -19,7 +19,7 @@ from solvers.errors import NotConverged
 from solvers.linalg.laplace import BromwichLine
 from solvers.linalg.matrices import Array
 from solvers.linalg.panels import Panels
-from solvers.processes.curves import Curve, Tail
+from solvers.processes.curves import Curve, Tail, plus_service
 from solvers.processes.delays import spread
 from solvers.processes.durations import Atoms, Duration
 
@@ -35,6 +35,7 @@ _DELAYS = (
 )
 _COARSEST = -5
 """Under a service's integral, the wait is taken as linear below this power of four."""
+_STEEP = 1e-3
 
 
 def survival_transform(law: Duration, line: BromwichLine, terms: int) -> Array:
@@ -56,9 +57,11 @@ def survival_transform(law: Duration, line: BromwichLine, terms: int) -> Array:
 
 
 class Workload:
-    def __init__(self, chain: EmbeddedChain) -> None:
+    """With `served`, a job counts as one of those ahead of it, so its wait is its response."""
+
+    def __init__(self, chain: EmbeddedChain, served: bool = False) -> None:
         self._chain, self._service, arrivals = chain, chain.service, chain.arrivals
-        self._places = arrivals.rates_at_least / arrivals.rate
+        self._places = np.pad(arrivals.rates_at_least / arrivals.rate, ((int(served), 0), (0, 0)))
         self._at_least = np.cumsum(chain.blocks[:0:-1], axis=0)[::-1]
         self._windows: dict[int, Tail] = {}
         self.mass = 1.0 - float(chain.idle @ self._places[0])
@@ -70,20 +73,13 @@ class Workload:
 
     def _moments(self) -> tuple[float, float]:
         nodes, weights = self._service.quadrature(np.zeros(0))
-        mean, square = self._service.mean, self._service.variance + self._service.mean**2
-        transform = np.array([1.0, -mean, square / 2, -(weights @ nodes**3) / 6])
-        powers = [np.eye(4)[0]]
-        for _ in self._places:
-            powers.append(series.product(powers[-1], transform))
-        matrices = np.tensordot(np.array(powers).T, self._chain.blocks, 1)
-        matrices[1] += np.eye(len(matrices[1]))
-        sides = np.outer(np.eye(4)[1], self._chain.idle)
-        work = series.singular_solution(matrices, sides, self._chain.arrivals.phases)
-        terms = sum(
-            series.product(work @ at, h) for at, h in zip(self._places, powers, strict=False)
-        )
-        _, first, second = np.asarray(terms)
-        return max(-first, 0.0), spread(first, 2.0 * second)
+        unit, third = self._service.mean, weights @ (nodes / self._service.mean) ** 3
+        moments = np.array([1.0, 1.0, (1.0 + self._service.scv) / 2, third / 6])
+        work, ahead, terms = self._chain.work_terms(moments), np.eye(3)[0], np.zeros(3)
+        for place in self._places:
+            terms += series.product(work @ place, ahead)
+            ahead = series.product(ahead, moments)
+        return unit * terms[1], unit * spread(terms[1], 2.0 * terms[2])
 
     @cached_property
     def _excess(self) -> tuple[Array, Array]:
@@ -102,9 +98,13 @@ class Workload:
         """Of the tail, less its kinked part."""
         points, lasting = line.points(0, terms), survival_transform(self._service, line, terms)
         ending, idle = 1.0 - points * lasting, self._chain.idle
-        matrices = self._chain.blocks.sum(axis=0) / points[:, None, None] + np.eye(len(idle))
-        matrices -= lasting[:, None, None] * at_points(self._at_least, ending)
-        found = np.linalg.solve(matrices, at_points(self._places, ending)[..., None])[..., 0] @ idle
+        matrices = np.eye(len(idle)) - lasting[:, None, None] * at_points(self._at_least, ending)
+        # Far out, the phases' own moves dwarf the rest. They cancel in a column of row sums.
+        sums = matrices.sum(axis=2)
+        matrices += self._chain.blocks.sum(axis=0) / points[:, None, None]
+        matrices[:, :, -1] = sums
+        found = np.linalg.solve(matrices, at_points(self._places, ending)[..., None])[..., 0]
+        found = found @ np.append(idle[:-1], idle.sum())
         kinked = self._kink * (self._service.mean - lasting) / points + self._second * lasting
         return np.asarray((1.0 - found) / points - kinked)
 
@@ -146,8 +146,14 @@ class Workload:
         share, at_zero = np.minimum(times / lowest, 1.0), self.mass - self._kinked(np.zeros(1))
         return np.asarray(share * values + (1.0 - share) * at_zero + self._kinked(times))
 
-    def coarse_tail(self, times: Array) -> Array:
-        return self.tail(times, _COARSEST)
-
     def curve(self) -> Curve:
         return Curve(self.tail, *self._moments(), floor=1e-8)
+
+    def response(self, wait: Curve) -> Curve:
+        """A wait is not linear near zero if many services are very short: then invert the sum."""
+        service = self._service
+        whole = plus_service(wait, service, lambda times: self.tail(times, _COARSEST))
+        short = 1.0 - service.survival(np.array([service.mean * 4.0 ** (_COARSEST - 1)]))[0]
+        if short < _STEEP or isinstance(service, Atoms):
+            return whole
+        return Curve(Workload(self._chain, True).tail, whole.mean, whole.std, floor=whole.floor)
