@@ -117,7 +117,7 @@ class MatrixExponential(DelayLaw):
         return found
 
     def quantiles(self, tails: Sequence[float]) -> list[float | None]:
-        if min(tails, default=1.0) >= self._mass:
+        if all(tail >= self._mass for tail in tails):
             return [0.0] * len(tails)
         targets, left = np.array(tails)[:, None], self._left[:, None]
         states, steps = self._start[None].repeat(len(tails), axis=0), np.zeros(len(tails))

@@ -78,6 +78,9 @@ def stepped_wait(
         recent = max(_STRIDE, len(served) // 4)
         shares = np.array(served[-recent:]) / masses[-recent - 1 : -1]
         ending = shares[-1] + patience / rate
-        if masses[-1] * np.ptp(shares) < 10 * _MISPLACED * masses[0] * shares[-1]:
+        # Steps too short for a departure among them show only that part of the drift to come.
+        seen = min(recent * float(done.sum(axis=0) @ weights) / masses[-1], 1.0)
+        drift = np.ptp(shares) + 1e-16 * shares[-1]
+        if masses[-1] * drift < 10 * _MISPLACED * masses[0] * shares[-1] * seen:
             return SteppedWait(rate, np.array(served), masses[-1], shares[-1], ending)
     return None

@@ -32,6 +32,13 @@ def moments(scv):
     return {"kind": "moments", "mean": 1, "scv": scv}
 
 
+def fast_and_slow(fast, ratio):
+    """A mean of one, with that share of the jobs so many times quicker than the others."""
+    rate = fast / ratio + 1 - fast
+    law = {"probabilities": [fast, 1 - fast], "rates": [rate * ratio, rate]}
+    return {"kind": "hyperexponential"} | law
+
+
 def numbers(result):
     delays = [result.wait, result.served_wait, result.response]
     return [
@@ -117,6 +124,26 @@ def test_a_window_gives_what_all_arrangements_give(monkeypatch, model, deviation
     found = solve(model, times=[0.1])
     assert numbers(found) == pytest.approx(numbers(whole), rel=1e-9, abs=1e-300)
     assert found.diagnostics.truncation_error < 1e-12
+
+
+def test_a_window_holds_the_rare_slow_jobs_behind_which_long_lines_form(monkeypatch):
+    model = queue(150, 0.5, fast_and_slow(1 - 1e-6, 1e6))
+    found = solve(model, percentiles=[], levels=1).wait
+    monkeypatch.setattr(window, "_FEWEST_SERVERS", 151)
+    whole = solve(model, percentiles=[], levels=1).wait
+    assert (found.mean, found.std) == pytest.approx((whole.mean, whole.std), rel=1e-7, abs=0)
+
+
+def test_steps_too_short_for_a_departure_do_not_end_a_wait(monkeypatch):
+    model = queue(2, 0.95, fast_and_slow(0.01, 1e12), capacity=220)
+    found = solve(model, percentiles=[99.999]).wait.percentiles
+    monkeypatch.setattr(waiting, "_MANY_LEVELS", 10**9)
+    assert found == pytest.approx(solve(model, percentiles=[99.999]).wait.percentiles, rel=1e-8)
+
+
+def test_no_percentiles_of_a_delay_whose_mass_is_rounded_above_one():
+    for scv in range(2, 22):
+        assert solve(queue(3, 0.9, moments(scv)), percentiles=[]).response.percentiles == {}
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,8 @@ class EmbeddedChain:
         self.arrivals, self.service, self.blocks = arrivals, service, blocks_of(arrivals)
         self.load, self.steps, self.residual = arrivals.rate * service.mean, 0, 0.0
         self._rate = 1.25 * float(-self.blocks[0].diagonal().min())
-        self._passage, empty = self._descent() if arrivals.size > 1 else (np.eye(1), np.ones(1))
+        passage, empty = self._descent() if arrivals.size > 1 else (np.eye(1), np.ones(1))
+        self._passage: Array = passage
         self.idle = (1.0 - self.load) * empty
 
     @cached_property

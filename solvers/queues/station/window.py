@@ -12,7 +12,9 @@ import numpy as np
 
 from solvers.chains.fundamental.choice import Choices
 from solvers.chains.solution import Solution
+from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array
+from solvers.processes.phase_type import PhaseType
 from solvers.queues.station.chain import Station
 from solvers.queues.station.servers import Window
 from solvers.queues.station.steady import SteadyStation
@@ -24,7 +26,7 @@ _FEWEST_SERVERS = 150
 _MOST_SERVERS = 100_000
 """Above this even the window would fit in no memory."""
 _DEVIATIONS = 7.5
-_EDGE_MASS = 1e-13
+_EDGE_MASS, _EDGE_MOMENT = 1e-13, 1e-10
 
 
 def windowed(system: System) -> System:
@@ -62,6 +64,12 @@ def _edges(station: Station, solution: Solution) -> tuple[Array, Array]:
     return masses, edges / np.maximum(masses, 1e-200)
 
 
+def _edge_mass(service: PhaseType) -> float:
+    """Slow jobs can hold up a line for as long as they last, which the waits' moments square."""
+    left = transient_solver(service.moves, service.exits).right(np.ones(2))
+    return min(_EDGE_MASS, _EDGE_MOMENT * max(float(left.min() / left.max()), 1e-20) ** 2)
+
+
 def _rarity(masses: Array) -> Array:
     """Zero from the likeliest level up, since the measures of waiting are shares of those."""
     highest = np.maximum.accumulate(np.maximum(masses, 1e-300))
@@ -93,17 +101,18 @@ class WindowedStation(SteadyStation):
         return "block_elimination"
 
     def solve(self, choices: Choices, least: int) -> QueueAnswer:
-        rarity, stretches = self._guess
+        (rarity, stretches), allowed = self._guess, _edge_mass(self.station.service)
+        deviations = _DEVIATIONS * np.sqrt(np.log(allowed) / np.log(_EDGE_MASS))
         while True:
             system = self._on(rarity, stretches)
             solution = system.solution(choices, least)
             masses, edges = _edges(system.station, solution)
             seen = _rarity(masses)
-            if (edges * np.exp(-seen)).max() <= _EDGE_MASS:
+            if (edges * np.exp(-seen)).max() <= allowed:
                 break
             # Widen by what a normal law with that much at its edge would need.
             worst = edges[:, seen < 2.0].max(axis=1).clip(1e-300, 1e-3)
-            needed = _DEVIATIONS / np.sqrt(-2.0 * np.log(worst))
+            needed = deviations / np.sqrt(-2.0 * np.log(worst))
             rarity, stretches = np.minimum(0.95 * rarity, 0.8 * seen), stretches * 1.1
             stretches *= np.maximum(needed, 1.0)
         error = solution.report.truncation_error + float(edges.sum(axis=0) @ masses)
