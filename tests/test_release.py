@@ -53,6 +53,8 @@ def differences(old, new, pointer=""):
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for k, pair in enumerate(zip(old, new, strict=True)):
             yield from differences(*pair, f"{pointer}/{k}")
+    elif old is None and pointer.startswith(("/low/", "/second/")):
+        return  # The delays of preempted jobs were null.
     elif new != (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old):
         yield pointer
 

@@ -35,7 +35,7 @@ def _within(values: Matrix, whole: Matrix, block: Block, loops: bool) -> Matrix:
         warn(
             "`marked` passes the model's blocks by the rounding of its digits, and was cut to fit."
         )
-    return values - from_entries(values.shape, rows, cols, excess * rounded)
+    return values - from_entries(values.shape, rows, cols, excess)
 
 
 def _parts(

@@ -101,7 +101,7 @@ def test_a_refused_size_cites_the_first_count_that_could_do():
 
 
 def test_two_phases_are_not_told_to_be_two():
-    assert "has two" not in refusal(ask(queue(poisson(1960), moments(2), servers=2000))).detail
+    assert "has two" not in refusal(ask(queue(poisson(49_600), moments(2), servers=50_000))).detail
     assert "has two" in refusal(ask(queue(poisson(7), erlang(10), servers=8))).detail
 
 
