@@ -20,9 +20,11 @@ from solvers.analyses.varying import Measured, Varying, combined
 from solvers.context import report_progress
 from solvers.errors import SojournError
 from solvers.models.arrays import refuse
+from solvers.models.queues import model_of
 from solvers.queues.queue import least_stable
 from solvers.queues.system import Extent
 from solvers.specs.analyses import SizeAnalysis
+from solvers.specs.queues import MulticlassQueue, Queue
 from solvers.specs.request import Model
 from solvers.specs.results import SizeResult, Trial
 
@@ -34,11 +36,22 @@ _NOISY = 1e-3
 """An approximate answer is not sought more finely."""
 
 
+def _just_enough(model: Model, path: str) -> int:
+    """A count a little above the load, near which the search will do most of its work."""
+    if path in ("/servers", "/replicas") and isinstance(model, Queue | MulticlassQueue):
+        with suppress(SojournError):
+            offered = min((model_of(model).load() or 0.0) * getattr(model, path[1:], 0), 1e15)
+            return int(offered) + isqrt(int(offered)) + 1
+    return 0
+
+
 class Size(Varying):
     def __init__(self, model: Model, spec: SizeAnalysis, only: Only = None) -> None:
         measures = {f"/analysis/targets/{k}/measure": t.measure for k, t in enumerate(spec.targets)}
         low, high = spec.range
         samples = [[low], [min(8 * low, high)]]
+        if (enough := _just_enough(model, spec.path)) > samples[-1][0]:
+            samples.append([min(enough, high)])
         super().__init__(model, spec.analysis, {"/analysis/path": spec.path}, measures, samples)
         self._spec, self._whole = spec, self._parameters[0].whole
         self._low: float = ceil(low) if self._whole else low
