@@ -1,6 +1,6 @@
 """The campaign's random days, and their answers from a cut chain and a job that is followed."""
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import count
 
 import numpy as np
@@ -125,6 +125,10 @@ class Day:
             self.laws.append((opening, law.reshape(top, -1).sum(axis=1)))
         self.cut = max(max(a[0, -first.size :].sum(), b[-1]) for a, b in self.laws)
 
+    @cached_property
+    def fates(self):
+        return [self.followed(k, np.inf) for k in range(len(self.intervals))]
+
     def _later(self, k):
         """Each interval from k on, with its end as seen from k's start."""
         end, size = 0.0, len(self.intervals)
@@ -132,8 +136,6 @@ class Day:
             stays = self.start != "periodic" and place >= size - 1
             one = self.intervals[place % size]
             yield one, (end := np.inf if stays else end + one.length)
-            if place > k + 300:
-                raise OutOfReach
 
     def followed(self, k, delay):
         """The states of interval k's jobs after that delay, and its time in each chain state."""
@@ -162,7 +164,7 @@ class Day:
 
 
 def _period(name, found, whole, members, analysis, copies):
-    ends, spent = zip(*(whole.followed(k, np.inf) for k in members), strict=True)
+    ends, spent = zip(*(whole.fates[k] for k in members), strict=True)
     ends, busy, hours, lost = sum(ends), 0.0, 0.0, 0.0
     for k, times in zip(members, spent, strict=True):
         one = whole.intervals[k]
@@ -203,6 +205,11 @@ def reference(model, analysis):
     top = max(rooms[0]) + 2 if rooms else 30
     while (whole := Day(model, analysis, top)).cut > 1e-14:
         if (top := int(1.6 * top)) * whole.intervals[0].size > 200:
+            raise OutOfReach
+
+    if whole.start == "periodic":
+        slowest = max(-1 / one.job[SERVING, SERVING] for one in whole.intervals)
+        if sum(analysis["interval"]) < 0.2 * slowest:
             raise OutOfReach
 
     def compare(result):

@@ -38,6 +38,16 @@ def test_a_long_constant_schedule_gives_the_steady_state(model, start):
         assert at(found.model_dump(), f"/intervals/1/{name}") == pytest.approx(expected, 1e-6, 1e-9)
 
 
+@pytest.mark.parametrize("unit", [1e-30, 1e-9, 1e9])
+def test_the_unit_of_time_changes_nothing(unit):
+    def waits(unit):
+        model = queue(poisson(1 / unit), exponential(unit), patience=exponential(unit))
+        found = schedule(model, [4 * unit, unit], servers=[3, 2], percentiles=[])
+        return [one.wait.mean / unit for one in found.intervals]
+
+    assert waits(unit) == pytest.approx(waits(1.0), rel=1e-10)
+
+
 def test_a_wait_meets_the_next_intervals_servers():
     rates, servers = [3, 6, 0, 2, 4], [2, 7, 1, 0, 5]
     found = schedule(CALLS, 2, rates=rates, servers=servers, times=[0.7])

@@ -353,9 +353,13 @@ def _one_server(model, times):
     empty = (1 - load) * markov.steady_state(parts.hollow(falling)).astype(float)
     rows = _first_counts(law, stream, blocks, passage, falling)
     mean, variance = _wait_moments(law, stream, empty)
-    # Each moment divides the rounding of `empty` by the slowest rate of the phases.
-    slowest = np.append(np.sort(abs(np.linalg.eigvals(falling))), np.inf)[1] * law.mean
-    sure, unit = 1e-4 * law.mean**2 < slowest**2 * variance, law.mean / min(slowest, 1.0)
+    # Each moment divides the rounding of `empty` by the slowest rate of the phases, and that
+    # rounding grows with their stiffness. The ladder heights' own test covers what this cannot.
+    rates = np.sort(abs(np.linalg.eigvals(falling))) * law.mean
+    slowest = rates[1] if stream.size > 1 else np.inf
+    rounding = max(1e-3 * rates[-1] / slowest, 1.0)
+    sure = 1e-4 * rounding * law.mean**2 < slowest**2 * variance
+    unit = law.mean * max(rounding / slowest, 1.0)
 
     def compare(result):
         for name, weights in (
@@ -396,7 +400,7 @@ def one_replica(blocks, model):
     own = own.reshape(len(blocks), size * turns, -1)
     own[0] = parts.hollow(own[0])
     if len(markov.closed_classes(own.sum(axis=0))) > 1:
-        raise OutOfReach
+        raise NoAnswer("unsupported")  # The replicas differ, and only a simulation takes that.
     return own[: max(np.flatnonzero(own.any(axis=(1, 2))).max(initial=0) + 1, 2)]
 
 

@@ -8,7 +8,13 @@ from scipy import integrate, linalg, stats
 
 from solvers import NotConverged, solve
 from solvers.engines.engine import Query
-from solvers.engines.general import constant_service, embedded_chain, impatience, one_server
+from solvers.engines.general import (
+    constant_service,
+    embedded_chain,
+    impatience,
+    one_server,
+    workload,
+)
 from solvers.models.queues import queue_model
 from solvers.processes.curves import Curve, plus_service
 from solvers.processes.phase_durations import as_duration
@@ -131,6 +137,17 @@ def test_heavy_tails_and_corners_stay_exact(arrivals, service):
     listed = np.append(jobs.distribution, jobs.tail_mass) @ np.arange(len(jobs.distribution) + 1)
     misplaced = found.diagnostics.truncation_error * len(jobs.distribution)
     assert listed == pytest.approx(jobs.mean, abs=1e-8 + misplaced) and misplaced < 1e-5
+
+
+def test_the_rarest_services_keep_the_mean_line_at_a_heavy_load():
+    service = {"kind": "lognormal", "mean": 1, "scv": 100}
+    model = model_of(arrivals=poisson(0.9999), service=service)
+    line = embedded_chain.EmbeddedChain(model.arrivals, model.service).line_terms()[1, 0]
+    assert line == pytest.approx(0.9999**2 * 101 / 2e-4, rel=1e-9)
+    model = model_of(arrivals=bursty(0.9999, 2, 0.3), service=service)
+    chain = embedded_chain.EmbeddedChain(model.arrivals, model.service)
+    wait = workload.Workload(chain).curve().mean
+    assert chain.line_terms()[1].sum() == pytest.approx(0.9999 * wait, rel=1e-8)
 
 
 def test_a_wait_behind_measured_durations_solves_the_renewal_equation():

@@ -143,13 +143,15 @@ class Cohort:
             int(np.searchsorted(jobs.edges[1:], shift.length - horizon)), len(jobs.values) - 1
         )
         near = Pieces(jobs.edges[far:], jobs.values[far:])
-        rows = np.vstack([jobs.weights[:far].ravel() @ jobs.rows[: far * ORDER], near.rows])
+        # That row is a rate too, since one floor serves all.
+        early = jobs.weights[:far].ravel() @ jobs.rows[: far * ORDER] / self._length
+        rows = np.vstack([early, near.rows])
         draining = _Draining(shift, rows, np.full(len(rows), horizon), self._floor, self._ledger)
 
         def density(delays: Array) -> Array:
             rates = draining.at(np.minimum(delays, horizon)) * (delays < horizon)[:, None, None]
             weights = near.weights_up_to(shift.length - delays)
-            return np.asarray(rates[:, 0] + (weights[:, None] @ rates[:, 1:])[:, 0])
+            return np.asarray(self._length * rates[:, 0] + (weights[:, None] @ rates[:, 1:])[:, 0])
 
         self._terms.append(density)
         self._breaks += [*_graded(8.0 / draining.rate, horizon)]

@@ -122,9 +122,11 @@ class EmbeddedChain:
         telling = weights * nodes**3 > 1e-14 * (weights @ nodes**3 + self.service.variance**1.5)
         whole = (1.0 - weights.sum()) * self._over_service(matrix)
         if telling.any():  # Left to itself, `expm` halves such large arguments too seldom.
-            halvings = int(nodes[telling][-1] * self._rate).bit_length()
-            far = expm(nodes[telling, None, None] / 2**halvings * matrix)
-            whole += np.tensordot(weights[telling], np.linalg.matrix_power(far, 2**halvings), 1)
+            halvings = np.frexp(nodes[telling] * self._rate)[1].clip(0)
+            far = expm(np.ldexp(nodes[telling], -halvings)[:, None, None] * matrix)
+            for done in range(halvings.max()):  # Each needless squaring would double the rounding.
+                far[halvings > done] @= far[halvings > done]
+            whole += np.tensordot(weights[telling], far, 1)
         return np.asarray(whole)
 
     def _bordered(self, diagonal: float, above: float, corner: Array) -> Array:
