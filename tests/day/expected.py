@@ -30,7 +30,7 @@ def random_day(draw):
     def some(*options):
         return np.array([draw.pick(*options) for _ in range(size)])
 
-    servers, loads = some(0, 1, most, most, most + 2), some(0, 1e-5, 0.2, 0.5, 0.5, 1.0, 2.0)
+    servers, loads = some(0, 1, most, most, most + 2), some(0.0, 1e-5, 0.2, 0.5, 0.5, 1.0, 2.0)
     servers[draw.whole(0, size - 1)], loads[draw.whole(0, size - 1)] = most, 0.4
     vary = {"servers": servers, "means": mean * some(1, 1, 0.3, 2)}
     if draw.chance(0.5):

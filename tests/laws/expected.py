@@ -87,7 +87,9 @@ def _impatient(model, times):
     if (reach := last * drain) > 3e4:
         raise OutOfReach
     mesh = np.r_[np.linspace(0, 1, int(reach**0.5) + 20) ** 2 * last, law.edges[law.edges < last]]
-    mesh = np.unique(np.r_[mesh, last * 2.0 ** -np.arange(30)])
+    steps = np.outer([-1, 1], 2.0 ** np.arange(1, 9)) / max(rate, drain)
+    near = np.add.outer(np.array(law.corners)[: 20 * (len(law.corners) <= 20)], steps).ravel()
+    mesh = np.unique(np.r_[mesh, last * 2.0 ** -np.arange(30), near.clip(0, last)])
     nodes, weights = gauss(mesh)
     stayed = np.append(0.0, np.cumsum((weights * law.survival(nodes)).sum(axis=1)))
 

@@ -20,6 +20,8 @@ from solvers.processes.curves import Curve, plus_service
 from solvers.processes.phase_durations import as_duration
 from solvers.results.listing import Listing
 from solvers.specs.request import read_request
+from tests.campaign.cases import case
+from tests.campaign.verdicts import judge
 from tests.models import bursty, exponential, poisson, renewal
 
 LISTING = {"percentiles": [50.0, 90.0, 99.0, 99.99], "times": [0.0, 0.01, 0.7, 1.0, 2.5, 20.0]}
@@ -148,6 +150,12 @@ def test_the_rarest_services_keep_the_mean_line_at_a_heavy_load():
     chain = embedded_chain.EmbeddedChain(model.arrivals, model.service)
     wait = workload.Workload(chain).curve().mean
     assert chain.line_terms()[1].sum() == pytest.approx(0.9999 * wait, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", [303050, 304161])
+def test_services_that_outlast_the_digits_of_a_double_overflow_nothing(seed):
+    model, analysis, _ = case(seed)
+    assert judge(model, analysis | {"percentiles": [], "times": [0.0]})[0].outcome == "agreed"
 
 
 def test_a_wait_behind_measured_durations_solves_the_renewal_equation():

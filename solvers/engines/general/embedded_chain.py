@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import optimize
-from scipy.linalg import expm
 
 from solvers.context import report_progress, reserve
 from solvers.engines.general import series
@@ -121,11 +120,15 @@ class EmbeddedChain:
         _, nodes, weights = self._mixture
         telling = weights * nodes**3 > 1e-14 * (weights @ nodes**3 + self.service.variance**1.5)
         whole = (1.0 - weights.sum()) * self._over_service(matrix)
-        if telling.any():  # Left to itself, `expm` halves such large arguments too seldom.
-            halvings = np.frexp(nodes[telling] * self._rate)[1].clip(0)
-            far = expm(np.ldexp(nodes[telling], -halvings)[:, None, None] * matrix)
-            for done in range(halvings.max()):  # Each needless squaring would double the rounding.
+        if telling.any():
+            events = nodes[telling] * self._rate
+            halvings = np.frexp(events)[1].clip(0)
+            far = series.exponentials(matrix / self._rate, np.ldexp(events, -halvings))
+            size = self.arrivals.size
+            stochastic = np.einsum("nkikj->nkij", far.reshape(len(far), 4, size, 4, size))
+            for done in range(halvings.max()):
                 far[halvings > done] @= far[halvings > done]
+                stochastic /= stochastic.sum(axis=3, keepdims=True)  # Or the rounding would double.
             whole += np.tensordot(weights[telling], far, 1)
         return np.asarray(whole)
 

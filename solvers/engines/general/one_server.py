@@ -72,7 +72,8 @@ class OneServer(Engine):
     @cached_property
     def _counts(self) -> Array:
         """By phase, for as many levels as the listing and its percentiles need."""
-        wanted, finest = self.listing.levels or MOST_LISTED, min(self.listing.tails, default=1.0)
+        wanted = self.listing.levels or MOST_LISTED
+        finest = min(self.listing.tails, default=np.inf)
         for levels in (160, 1280, 10240, 81920, _MOST_LEVELS):
             rows = self._chain.counts(levels)
             seen = rows @ self.arrivals.rates_at_least[0]

@@ -47,6 +47,13 @@ def matrix_polynomial(coefficients: Array, matrix: Array) -> Array:
     return np.asarray((parts @ _matrix_powers(small[-1], len(rows))[: len(rows)]).sum(axis=0))
 
 
+def exponentials(matrix: Array, times: Array) -> Array:
+    """exp(M·t) for each t up to 1, with eigenvalues up to 2. Zero blocks stay exactly zero."""
+    orders = np.arange(28)
+    terms = times[:, None] ** orders / np.cumprod(orders.clip(1.0), dtype=float)
+    return np.tensordot(terms, _matrix_powers(matrix, orders[-1]), 1)
+
+
 def polynomial(coefficients: Array, points: Array) -> Array:
     """Σ c[n]·wⁿ at points inside the unit circle, without the terms that have died out."""
     flat, values = points.ravel(), np.empty(points.size, dtype=complex)
