@@ -12,10 +12,12 @@ from solvers.processes.delays import DelayLaw
 _SLACK = 1e-3
 """A law on two points meets the bound exactly, and moments may carry errors of their own."""
 _NOISE = 1e-7
+_LEAST_MEAN = 1e-150
+"""Below this, the second moment may have underflowed."""
 
 
 def _check(law: DelayLaw, time: float, beyond: float) -> None:
-    if law.mean is None or law.std is None or not law.mean > 0:
+    if law.mean is None or law.std is None or not law.mean > _LEAST_MEAN:
         return
     std = law.std + _SLACK * law.mean
     most = (std / hypot(std, time - law.mean)) ** 2

@@ -86,10 +86,16 @@ class _Delays:
         masses = np.clip(far * beyond.real, 0.0, 1.0).tolist()
         if not (miss := abs(means[0] / response - 1.0)) < _MOST_MISSED:
             raise NotConverged(f"The mean by first passage misses Little's law by {miss:.1e}.")
+        names = tuple(
+            f"{self.name}/{n}" for n in ("wait", "served_wait", "response", "service_level")
+        )
         if miss > NOTABLE_ERROR:
-            names = ("wait", "served_wait", "response", "service_level")
             subject = f"The delays of `{self.name}` may have a relative error"
-            warn_of_error(subject, miss, measures=tuple(f"{self.name}/{n}" for n in names))
+            warn_of_error(subject, miss, measures=names)
+        # A transform is rounded once for each move that a delay lasts.
+        if (error := 1e-16 * passage.rate * response) > 0.1 * NOTABLE_ERROR:
+            subject = f"The rates are stiff: the delays of `{self.name}` may have an error"
+            warn_of_error(subject, error, "probability", names)
         function, scale = partial(along_line, passage.transforms), 1.6 * response
         transforms = Transforms(function, masses, scale, False, passage.rate, passage.cycle)
         laws = (

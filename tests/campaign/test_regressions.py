@@ -260,3 +260,20 @@ def test_a_loss_system_keeps_the_slow_phase_of_a_stiff_service():
     service = {"kind": "phase_type", "initial": [1, 0], "matrix": matrix}
     found = solve(queue(poisson(1), service, capacity=1), times=[2.0], percentiles=[]).response
     assert found.cdf == close([1 - exp(-2)], 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [
+        pytest.param(203143, {}, id="a stiff low class states its error"),
+        pytest.param(203206, {}, id="a wait whose second moment underflows"),
+        pytest.param(205891, {}, id="a periodic day that settles slowly"),
+        pytest.param(206242, {"means": "resolvent"}, id="a far level dropped as noise"),
+    ],
+)
+def test_a_model_that_was_wrong_or_refused(seed, options):
+    assert judge(*case(seed)[:2], [options])[0].outcome in ("agreed", "within_stated_error")
+
+
+def test_services_that_alternate_in_step_with_pairs_have_no_unique_state():
+    assert judge(*case(207400)[:2])[0].outcome == "invalid_request"

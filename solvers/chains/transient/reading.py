@@ -78,14 +78,14 @@ class Reading:
     def distributions(self, rows: Array) -> Array:
         return rows[:, : len(self.bins)]
 
-    def without_noise(self, found: list[Array]) -> list[Array]:
+    def without_noise(self, found: list[Array], error: float = 0.0) -> list[Array]:
         """What is within the error of zero is noise, which far levels magnify in moments."""
         levels, in_moments = np.searchsorted(self.bins, self.chain.offsets[:-1]), 0.0
         noise = 4 * max(0.0, *(-float(self.distributions(rows).min()) for rows in found))
         for chances in map(self.distributions, found):
             chances[chances <= noise] = 0.0
             by_level = np.add.reduceat(chances, levels, axis=1)
-            in_moments = max(in_moments, _variance_error(by_level, noise))
+            in_moments = max(in_moments, _variance_error(by_level, max(noise, error)))
         if in_moments > 1e-8:
             subject = "The means and deviations may have a relative error"
             warn_of_error(subject, in_moments, measures=("mean", "std"))

@@ -168,5 +168,5 @@ class Resolvent:
                 if flat * self._point_seconds(group[-1]) > MOST_SECONDS:
                     raise too_long("The distribution is too sharp to invert in time.")
             self.error = max(self.error, error + np.exp(-_DIGITS))
-            found += self._reading.without_noise([value.T for value in values])
+            found += self._reading.without_noise([value.T for value in values], error)
         return found

@@ -13,7 +13,7 @@ from solvers.engines.day.waits import Cohort, Shift
 from solvers.processes.arrivals import Arrivals
 from solvers.queues.day import Day
 
-_SAME = 1e-10
+_SAME = 2e-11
 """States so near each other count as one."""
 _DAYS_TO_EXTRAPOLATE = 8
 

@@ -9,7 +9,10 @@ from solvers.chains.counts import mean_and_std
 from solvers.chains.drift import require_stable
 from solvers.chains.fundamental.choice import Choices
 from solvers.chains.solution import Solution
+from solvers.chains.steady.elimination import no_unique_state
 from solvers.context import warn_of_error
+from solvers.linalg.equilibrium import SeveralClasses
+from solvers.linalg.graphs import closed_classes
 from solvers.linalg.matrices import Array, Matrix, identity, row_sums, zeros
 from solvers.processes.arrivals import Arrivals
 from solvers.processes.delays import DelayLaw
@@ -23,6 +26,7 @@ from solvers.results.answers import QueueAnswer
 from solvers.results.measures import Measures
 from solvers.results.vectors import QueueVectors
 
+_FEW_PHASES = 100
 _FEW_CHANGES = 1e4
 _DELAYS = ("wait", "served_wait", "response", "service_level")
 
@@ -91,7 +95,19 @@ class SteadyCorrelated(SteadyStation):
             subject = "The service changes phase so often that the delays may have an error"
             warn_of_error(subject, float(error), "probability", _DELAYS)
 
+    def _require_one_class(self) -> None:
+        """Periodic services and arrivals can keep in step, and rounding in G would hide that."""
+        chain, station = self.chain(), self.station
+        phases = station.arrivals.size * station.service.size
+        if chain.tail and phases <= _FEW_PHASES:
+            count = 2 * (phases + chain.max_up + 1)
+            classes = [c for c in closed_classes(chain.unrolled(count)) if c[0] < phases]
+            if len(classes) > 1:
+                raise no_unique_state(SeveralClasses(classes), chain.offsets(count))
+
     def solve(self, choices: Choices, least: int) -> QueueAnswer:
+        self.extent()
+        self._require_one_class()
         solution = self.solution(choices, least)
         queue = measures(self.station, solution)
         if queue.loss_probability is not None:
