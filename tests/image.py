@@ -25,7 +25,7 @@ _REQUEST = {
         "arrivals": {"kind": "poisson", "rate": 0.5},
         "service": {"kind": "deterministic", "mean": 1},
     },
-    "analysis": {"kind": "stationary", "method": "simulation"},
+    "analysis": {"kind": "stationary", "method": "simulation", "percentiles": [99]},
 }
 _MEAN_WAIT = 0.5
 """By the formula of Pollaczek and Khinchine."""
@@ -105,6 +105,7 @@ def main():
         running = stack.enter_context(subprocess.Popen(command))
         stack.callback(running.terminate)
         check(port, key)
+    print("The image answered rightly, and was stopped.")
 
 
 if __name__ == "__main__":
