@@ -46,6 +46,6 @@ $(BIN)/pip:
 
 $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing $< into $(VENV)"
-	@$(BIN)/pip install --quiet --requirement $<
+	@$(BIN)/pip install --quiet --no-deps --requirement $<
 	@$(BIN)/pip install --quiet --no-deps --editable .
 	@touch $@

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import matrix_balance
+from scipy.linalg import lapack
 
 from solvers.chains.levels import Levels, MatrixGeometric
 from solvers.context import reserve
@@ -141,7 +141,7 @@ class TaggedJob:
 
         The last is found only with patience, which leaves no tail.
         """
-        head, tail, departures = self._positions.head, self._positions.tail, self._departures
+        head, tail, departures = self._positions.head, self._tail, self._departures
         flows, totals = np.zeros((3, head.shape[1])), np.zeros(3)
         if tail:
             turnover = transpose(departures.turnover)
@@ -216,18 +216,21 @@ class TaggedJob:
         return Shifted(d0 if self._simple else transpose(d0))
 
     @cached_property
+    def _tail(self) -> MatrixGeometric | None:
+        """Rescaled, since a Schur form is accurate only beside the largest entry of a stiff R."""
+        if not (tail := self._positions.tail):
+            return None
+        ratio, _, _, scale, _ = lapack.dgebal(tail.ratio, scale=1, permute=0)
+        total, emit = tail.total * scale / scale[:, None], _emit(tail) / scale[:, None]
+        return MatrixGeometric(tail.start * scale, ratio, total, emit)
+
+    @cached_property
     def _modes(self) -> tuple[Array, Array, Array]:
         """The tail's start, ratio and emit, in a basis where the ratio is triangular."""
-        tail = self._positions.tail
+        tail = self._tail
         assert tail is not None
-        # Stiff phases scale R badly, and a Schur form is accurate only beside its largest entry.
-        ratio, (scale, _) = matrix_balance(tail.ratio, permute=False, separate=True)
-        triangle, basis = triangular_form(ratio)
-        return (
-            (tail.start * scale) @ basis,
-            triangle,
-            basis.conj().T @ (_emit(tail) / scale[:, None]),
-        )
+        triangle, basis = triangular_form(tail.ratio)
+        return tail.start @ basis, triangle, basis.conj().T @ _emit(tail)
 
     def _by_powers(self, shifts: Array) -> Array:
         """E[e^(−sW); waits] when departures renew: a polynomial in the transform of one gap."""

@@ -267,6 +267,8 @@ def test_a_loss_system_keeps_the_slow_phase_of_a_stiff_service():
     [
         pytest.param(203143, {}, id="a stiff low class states its error"),
         pytest.param(203206, {}, id="a wait whose second moment underflows"),
+        pytest.param(204424, {}, id="a tail far longer than its load suggests"),
+        pytest.param(208941, {}, id="the wait's spread under a badly scaled R"),
         pytest.param(205891, {}, id="a periodic day that settles slowly"),
         pytest.param(206242, {"means": "resolvent"}, id="a far level dropped as noise"),
     ],

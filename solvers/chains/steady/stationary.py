@@ -134,7 +134,8 @@ class Stationary:
         inner = passage.method if passage.method != method else None
         report = Report(method, passage.iterations, max(residual, passage.residual), 0.0, inner)
         solution = from_vectors(listed, tail, report)
-        _warn_if_sensitive(solution, passage.error)
+        # What a method with subtractions leaves unbalanced may exceed what its own equation shows.
+        _warn_if_sensitive(solution, passage.error and max(passage.error, 10 * residual))
         return solution
 
     def _eliminated(self, passage: Product | None) -> tuple[list[Array], list[Array]]:
