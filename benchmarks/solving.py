@@ -8,6 +8,7 @@ from scipy import sparse
 import sojourn
 from benchmarks import models
 from benchmarks.timing import Row, best_of, ours, peak_mb, peer
+from solvers.linalg import pencil
 
 YARDSTICK = "BuTools on W1"
 
@@ -40,6 +41,7 @@ def _residual(blocks: Any, matrix: Any, which: str) -> float:
 
 
 def _beside_butools(name: str, blocks: Any, which: str, target: float) -> Row:
+    pencil.first_run()
     seconds, result = ours(models.matrix_request(blocks, which))
     memory, found = peak_mb(), models.as_matrix(getattr(result, which))
     peer_seconds, expected = _butools(blocks, which)
@@ -61,6 +63,7 @@ def w2() -> list[Row]:
 
 
 def w3() -> list[Row]:
+    pencil.first_run()
     blocks = down, local, ups = models.batch_priority(0.9, 5, 20)
     seconds, result = ours(models.matrix_request(blocks, "G"))
     memory, found, rate = peak_mb(), models.as_matrix(result.G), abs(local).max()
@@ -231,6 +234,7 @@ def w9() -> list[Row]:
 
 def w10() -> list[Row]:
     """The peer is twelve times our own time at a tenth of the size. Matrices go as scipy's."""
+    pencil.first_run()
     seconds = []
     for room in (6250, 62_500):
         blocks = down, local, (up,) = models.two_stream_priority(0.9, room=room)

@@ -6,6 +6,7 @@ from typing import Any
 
 from solvers.analyses.dispatch import solve
 from solvers.fitting import surrogate
+from solvers.linalg import pencil
 
 _QUEUE = {
     "kind": "queue",
@@ -25,6 +26,7 @@ _FIRST_RUNS: list[Callable[[], object]] = [
     partial(_ask, _SIMULATED),
     partial(_ask, _SIMULATED, capacity=2),
     surrogate.first_run,
+    pencil.first_run,
 ]
 """Each calls some kernels on a tiny problem, with the types that they always get."""
 

@@ -58,8 +58,9 @@ def _likeliest(rates: Matrix) -> int:
                 return pin
         return int(abs(lapack.dgesv(jumps.T, ones, overwrite_a=1)[2]).argmax())
     rows, cols, values = entries(rates)
-    backward = Triplets.of((cols, rows, -values / out[rows]), _NEARLY_ONE * ones)
-    return int(abs(Pencil([backward]).factor(np.ones(1)).right(ones)).argmax())
+    backward = Pencil([Triplets.of((cols, rows, -values / out[rows]), _NEARLY_ONE * ones)])
+    del rows, cols, values  # On a very large chain, the factors are the peak of the memory.
+    return int(abs(backward.factor(np.ones(1)).right(ones)).argmax())
 
 
 def cycle(rates: Matrix) -> Cycle:

@@ -91,7 +91,8 @@ def _compressed(shape: MatrixShape, rows: Array, cols: Array, values: Array) -> 
     places = rows.astype(np.int64, copy=False) * shape[1] + cols
     if not (places[1:] > places[:-1]).all():
         if len(values) > _FEW_ENTRIES:
-            return sparse.csr_array((values, (rows, cols)), shape=shape)
+            narrow = rows.astype(np.int32), cols.astype(np.int32)
+            return sparse.csr_array((values, narrow), shape=shape)
         order = places.argsort(kind="stable")
         places, values = places[order], values[order]
         if not (new := places[1:] != places[:-1]).all():

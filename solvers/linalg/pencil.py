@@ -16,6 +16,8 @@ from solvers.linalg.matrices import SMALL, Array, Matrix, dense, entries, is_den
 _REMEDY = "Use fewer phases or levels."
 _BAND_WASTE = 40
 """A band is used while it holds at most this many numbers for each nonzero."""
+_NARROW = 96
+"""On a wider band, LAPACK's blocks are quicker than the compiled loops."""
 
 
 class Singular(ArithmeticError):
@@ -66,18 +68,57 @@ class BandFactors(_Factors):
     above: int
     order: Array | None
 
-    def _solve(self, columns: Array, transposed: bool) -> Array:
+    def _ordered_solve(self, columns: Array, transposed: bool) -> Array:
         routine = lapack.zgbtrs if self.lu.dtype.kind == "c" else lapack.dgbtrs
-        ordered = columns if self.order is None else columns[self.order]
         solved: Array
         solved, _ = routine(
-            self.lu, self.below, self.above, ordered, self.pivots, trans=int(transposed)
+            self.lu, self.below, self.above, columns, self.pivots, trans=int(transposed)
         )
+        return solved
+
+    def _solve(self, columns: Array, transposed: bool) -> Array:
+        ordered = columns if self.order is None else columns[self.order]
+        solved = self._ordered_solve(ordered, transposed)
         if self.order is None:
             return solved
         restored = np.empty_like(solved)
         restored[self.order] = solved
         return restored
+
+
+class _CompiledBandFactors(BandFactors):
+    def _ordered_solve(self, columns: Array, transposed: bool) -> Array:
+        if transposed or columns.ndim == 1 or columns.dtype.kind == "c":
+            return super()._ordered_solve(columns, transposed)
+        from solvers.linalg.kernels.band import solve_band
+
+        solved = np.array(columns, dtype=float, order="C")
+        solve_band(self.lu.T, self.below, self.above, self.pivots, solved)
+        return solved
+
+
+@dataclass
+class _Loading:
+    """The kernels halve the time of a band, but numba takes most of a second to load.
+
+    So a process turns to them only once LAPACK has cost it about that much.
+    """
+
+    seconds_left: float = 1.0
+
+    def pays_after(self, seconds: float) -> bool:
+        self.seconds_left -= seconds
+        return self.seconds_left < 0
+
+
+_loading = _Loading()
+
+
+def first_run() -> None:
+    """Load the kernels, which are used from then on."""
+    _loading.seconds_left = 0.0
+    unit = sparse.eye_array(200, format="csr")
+    Pencil([unit, unit]).factor(np.ones(2)).right(np.ones((200, 2)))
 
 
 @dataclass(frozen=True)
@@ -105,10 +146,11 @@ class Pencil:
         self.below = self.above = self.size
         self.order: Array | None = None
         self.layout = "dense"
-        self._blocks = blocks
         cells = self.size**2
         if cells > SMALL and all(not is_dense(b) or 8 * nonzeros(b) < cells for b in blocks):
             self._analyse([entries(block) for block in blocks], banded)
+        else:
+            self._blocks = blocks
 
     def _analyse(self, parts: list[tuple[Array, Array, Array]], banded: bool) -> None:
         rows, cols, self._values = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -160,7 +202,8 @@ class Pencil:
 
     def band(self, weights: Array) -> Array:
         """The combination in LAPACK's band storage, with room for pivoting."""
-        values = self._values * np.repeat(weights, self._counts)
+        values = np.repeat(weights, self._counts)
+        values *= self._values
         cells = int(self.numbers)
         flat: Array = np.bincount(self._slots, values.real, cells)
         if values.dtype.kind == "c":
@@ -174,16 +217,29 @@ class Pencil:
         if self.layout == "sparse":
             return self._factor_sparse(weights)
         if self.layout == "banded":
-            routine = lapack.zgbtrf if is_complex else lapack.dgbtrf
-            lu, pivots, info = routine(self.band(weights), self.below, self.above, overwrite_ab=1)
-            factors: Solver = BandFactors(lu, pivots, self.below, self.above, self.order)
-        else:
-            matrix = sum(w * dense(block) for w, block in zip(weights, self._blocks, strict=True))
-            lu, pivots, info = (lapack.zgetrf if is_complex else lapack.dgetrf)(matrix)
-            factors = DenseFactors(lu, pivots)
-        if info:
+            return self._factor_band(self.band(weights))
+        matrix = sum(w * dense(block) for w, block in zip(weights, self._blocks, strict=True))
+        lu, pivots, singular = (lapack.zgetrf if is_complex else lapack.dgetrf)(matrix)
+        if singular:
             raise Singular
-        return factors
+        return DenseFactors(lu, pivots)
+
+    def _factor_band(self, band: Array) -> Solver:
+        """A family of several blocks is factored again and again, which may repay the kernels."""
+        real, below, above = band.dtype.kind != "c", self.below, self.above
+        suits = real and len(self._counts) > 1 and below + above <= _NARROW
+        if suits and _loading.pays_after(self.seconds(columns=8)):
+            from solvers.linalg.kernels.band import factor_band
+
+            pivots = np.empty(self.size, dtype=np.int32)
+            if not factor_band(band.T, below, above, pivots):
+                raise Singular
+            return _CompiledBandFactors(band, pivots, below, above, self.order)
+        routine = lapack.dgbtrf if real else lapack.zgbtrf
+        lu, pivots, singular = routine(band, below, above, overwrite_ab=1)
+        if singular:
+            raise Singular
+        return BandFactors(lu, pivots, below, above, self.order)
 
     def _factor_sparse(self, weights: Array) -> Solver:
         values = self._values * np.repeat(weights, self._counts)

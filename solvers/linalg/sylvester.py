@@ -105,6 +105,7 @@ class Sylvester:
 
     def solve(self, right_side: Array) -> Array:
         columns = self._basis.T @ right_side.T
+        del right_side
         for k in range(len(columns)):
             if k:
                 earlier = self._powers[:, :k, k] @ columns[:k]
@@ -113,4 +114,6 @@ class Sylvester:
                     landed = self._thin.contract(earlier[:-1].T).T
                     columns[k] -= (self._returns[1:] @ landed[:, :, None]).sum(axis=0)[:, 0]
             columns[k] = self._solve_column(complex(self._powers[0, k, k]), columns[k])
+        if not self.reusable:
+            self._systems.clear()
         return np.asarray((columns.T @ self._basis.conj().T).real)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solvers.linalg import toeplitz
+from solvers.linalg import pencil, toeplitz
 from solvers.linalg.block_inverse import inverse
 from solvers.linalg.equilibrium import SeveralClasses, stationary
 from solvers.linalg.graphs import leads_to
@@ -109,6 +109,29 @@ def test_the_sylvester_solution_meets_its_equation(size, multiples):
         side,
         atol=1e-12,
     )
+
+
+@pytest.mark.parametrize("seconds_left", [0.0, np.inf], ids=["compiled", "lapack"])
+@pytest.mark.parametrize("seed", range(12))
+def test_band_factors_solve_as_dense_ones_do(seed, seconds_left, monkeypatch):
+    monkeypatch.setattr(pencil._loading, "seconds_left", seconds_left)
+    rng = np.random.default_rng(seed)
+    size, (below, above) = 200, rng.integers(0, 7, 2)
+    offsets = np.subtract.outer(range(size), range(size))
+    blocks = rng.normal(size=(2, size, size)) * (rng.random((2, size, size)) < 0.4)
+    blocks *= (offsets <= below) & (offsets >= -above)
+    blocks[0] += 3 * np.eye(size)
+    if seed % 2:  # Rows that trade places need pivots, and shuffled phases a new order.
+        order = rng.permutation(size)
+        blocks = blocks[:, np.arange(size) ^ 1][:, order][:, :, order]
+    family = Pencil([sparse.csr_array(block) for block in blocks], banded=True)
+    factors, matrix = family.factor(np.array([1.0, 0.3])), blocks[0] + 0.3 * blocks[1]
+    assert isinstance(factors, pencil._CompiledBandFactors) == (seconds_left == 0.0)
+    columns = rng.random((size, 5))
+    np.testing.assert_allclose(factors.right(matrix @ columns), columns, atol=1e-10)
+    np.testing.assert_allclose(factors.left(columns.T @ matrix), columns.T, atol=1e-10)
+    with pytest.raises(Singular):
+        family.factor(np.zeros(2))
 
 
 @pytest.mark.parametrize("acyclic", [False, True])

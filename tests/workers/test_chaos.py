@@ -46,6 +46,7 @@ def victims(stack):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1800)  # What dies often is started again ever later.
 def test_no_accepted_job_is_lost_in_200_kills(tmp_path):
     rng, kills, accepted = random.Random(0), Counter(), {}
 

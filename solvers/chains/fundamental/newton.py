@@ -96,6 +96,7 @@ def _iterate(equation: Equation, fixed: Array) -> Passage:
         unknown = unknown - step
         steps += 1
         size = abs(step).max() / (abs(unknown).max() or 1.0)
+        del step
         ratio = size / last if steps > 1 else 1.0
         at_noise = size < 1e-9 and ratio > 0.7 and (fresh or size < 1e-14)
         if not size * min(ratio, 1.0) > 1e-16 or at_noise:
