@@ -8,7 +8,7 @@ import numpy as np
 from solvers.chains.chain import Level
 from solvers.context import reserve
 from solvers.errors import InvalidRequest, Unstable
-from solvers.linalg.equilibrium import cycle
+from solvers.linalg.equilibrium import Cycle, cycle
 from solvers.linalg.graphs import closed_classes, has_potential
 from solvers.linalg.gth import transient_solver
 from solvers.linalg.matrices import Array, Matrix, entries, outflow, row_sums, submatrix, total
@@ -44,6 +44,11 @@ def _levels_moved(blocks: tuple[Matrix, ...], rates: Array) -> Array:
     return sum((k * row_sums(block) for k, block in enumerate(blocks[1:], 1)), rates)
 
 
+def _moves_to_mix(found: Cycle, moves: Array) -> float:
+    """A slow phase counts at the mean pace, which is how fast rounding leaks into it."""
+    return float(found.solver.right(np.maximum(moves, found.stationary @ moves)).max())
+
+
 def _by_class(phases: Matrix, moves: Array) -> tuple[Array, Array, float]:
     """Stationary vectors, absorption probabilities and the most moves until a class mixes."""
     size, classes = phases.shape[0], closed_classes(phases)
@@ -53,7 +58,7 @@ def _by_class(phases: Matrix, moves: Array) -> tuple[Array, Array, float]:
     for k, members in enumerate(classes):
         found = cycle(submatrix(phases, members, members))
         stationary[k, members], absorption[members, k] = found.stationary, 1.0
-        mixing = max(mixing, found.solver.right(moves[members]).max())
+        mixing = max(mixing, _moves_to_mix(found, moves[members]))
     passing = np.flatnonzero(~absorption.any(axis=1))
     if len(passing):
         entering = (phases @ absorption)[passing]
@@ -81,7 +86,7 @@ def drift_of(level: Level) -> Drift:
     try:
         found = cycle(phases)
         stationary, absorption = found.stationary[None], np.ones((level.size, 1))
-        mixing = found.solver.right(moves).max() if level.size > 1 else 0.0
+        mixing = _moves_to_mix(found, moves) if level.size > 1 else 0.0
     except Singular:
         stationary, absorption, mixing = _by_class(phases, moves)
     gained = stationary @ _levels_moved(level.ups, level.up_rates)

@@ -46,7 +46,7 @@ class Cycle:
 def _likeliest(rates: Matrix) -> int:
     """A state with a large share of the jumps, by one step of inverse iteration."""
     out = outflow(rates)
-    if not out.all():
+    if not out.min() > 1e-305:
         return int(out.argmin())
     ones = np.ones(len(out))
     if is_dense(rates):

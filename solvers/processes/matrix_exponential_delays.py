@@ -27,9 +27,14 @@ _RUNG_DECAY = 1e-4
 
 
 class Squarings:
-    """exp(T·step·2^k) − I for k = 0, 1, …"""
+    """exp(T·step·2^k) − I for k = 0, 1, …
 
-    def __init__(self, matrix: Array) -> None:
+    If T is `conservative`, its rows sum to zero, and each diagonal is found from the rest of its
+    row. So no rare move is lost in the rounding of frequent ones.
+    """
+
+    def __init__(self, matrix: Array, conservative: bool = False) -> None:
+        self._conservative = conservative
         self.step = _STEP_NORM / abs(matrix).sum(axis=1).max()
         self.small = matrix * self.step
         # The Taylor series in threes, after Paterson and Stockmeyer: half the products of Horner's.
@@ -44,7 +49,8 @@ class Squarings:
             last = self._rungs[-1]
             if not len(self._rungs) % 8:
                 reserve((len(self._rungs) + 12) * last.size, "The delay's law", "Use fewer phases.")
-            self._rungs.append(last.dot(last) + (last + last))
+            rung = last.dot(last) + (last + last)
+            self._rungs.append(generator(rung) if self._conservative else rung)
         return self._rungs[k]
 
 

@@ -25,8 +25,10 @@ class _PhaseTypeDelay(DelayLaw):
     @cached_property
     def _whole(self) -> DelayLaw:
         law = self._law
-        ladder = Squarings(dense(generator(law.moves, law.exits)))
-        return MatrixExponential(ladder, law.initial, np.ones(law.size), *self._moments)
+        moves = np.zeros((law.size + 1,) * 2)
+        moves[:-1, :-1], moves[:-1, -1] = dense(law.moves), law.exits
+        start, left = np.append(law.initial, 0.0), np.append(np.ones(law.size), 0.0)
+        return MatrixExponential(Squarings(generator(moves), True), start, left, *self._moments)
 
     def survival(self, times: Sequence[float]) -> list[float] | None:
         return self._whole.survival(times) if times and self.mean else [0.0] * len(times)

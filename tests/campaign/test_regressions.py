@@ -269,12 +269,25 @@ def test_a_loss_system_keeps_the_slow_phase_of_a_stiff_service():
         pytest.param(203206, {}, id="a wait whose second moment underflows"),
         pytest.param(204424, {}, id="a tail far longer than its load suggests"),
         pytest.param(208941, {}, id="the wait's spread under a badly scaled R"),
+        pytest.param(301567, {"method": "newton"}, id="a phase that is left only by dust"),
+        pytest.param(301597, {}, id="rounding that leaks into a slow phase"),
+        pytest.param(301597, {"method": "cyclic_reduction"}, id="the same, by a named method"),
+        pytest.param(302538, {}, id="a fluid whose exits are lost in a diagonal"),
         pytest.param(205891, {}, id="a periodic day that settles slowly"),
         pytest.param(206242, {"means": "resolvent"}, id="a far level dropped as noise"),
     ],
 )
 def test_a_model_that_was_wrong_or_refused(seed, options):
     assert judge(*case(seed)[:2], [options])[0].outcome in ("agreed", "within_stated_error")
+
+
+def test_a_burst_far_longer_than_a_service_waits_as_poisson_traffic_of_its_rate():
+    rate = 1e-6 * (1 + 999 / 1001)
+    assert solve(case(300020)[0]).wait.mean == close(1e24 * 5.5 * rate / (1 - rate), 1e-8)
+
+
+def test_a_class_with_no_arrivals_does_not_matter_before_it_can_be_reached():
+    assert judge(*case(302004)[:2])[0].outcome == "agreed"
 
 
 def test_services_that_alternate_in_step_with_pairs_have_no_unique_state():

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 from scipy.linalg import expm
 
 from tests.campaign import markov
@@ -57,7 +58,16 @@ def _at_marks(rates, marks, rows, counts):
     if rates.shape[0] > 900:
         raise OutOfReach
     marks = marks.toarray()
-    times = markov.occupancy(np.maximum(rates.toarray() - marks, 0.0), marks.sum(axis=1))
+    quiet = np.maximum(rates.toarray() - marks, 0.0)
+    reached, graph = rows.any(axis=0), sparse.csr_array(quiet > 0)
+    for _ in range(min(max(counts), len(quiet))):
+        starts = np.flatnonzero(reached)
+        waiting = np.isfinite(csgraph.dijkstra(graph, indices=starts, min_only=True))
+        reached = waiting | marks[waiting].any(axis=0)
+        if (reached == waiting).all():
+            break
+    # States that come only after the last mark need not lead to another.
+    times = markov.occupancy(quiet, marks.sum(axis=1) + ~waiting)
     step = sparse.csr_array(times @ marks)
     found = markov.evolve(step, rows, [count - 1 for count in counts], True)
     return [row @ times * marks.sum(axis=1) for row in found]

@@ -362,6 +362,7 @@ def _one_server(model, times):
     rounding = max(1e-3 * rates[-1] / slowest, 1.0)
     sure = 1e-4 * rounding * law.mean**2 < slowest**2 * variance
     unit = law.mean * max(rounding / slowest, 1.0)
+    has_means = slowest > 1e-10  # Below that, this reference's own mean is off by whole services.
 
     def compare(result):
         for name, weights in (
@@ -372,13 +373,16 @@ def _one_server(model, times):
             wanted = (rows @ weights / (stream.phases @ weights))[: len(listed)]
             yield f"/{name}/distribution", error(listed, wanted, 0.1)
         jobs = stream.rate * mean + load
-        yield "/in_system/mean", error(result["in_system"]["mean"], jobs, 1e-4 * stream.rate * unit)
+        if has_means:
+            floor = 1e-4 * stream.rate * unit
+            yield "/in_system/mean", error(result["in_system"]["mean"], jobs, floor)
         if blocks.shape == (2, 1, 1):
             wanted = stream.rate * mean + stream.rate**2 * variance
             yield "/in_line/std", error(result["in_line"]["std"] ** 2, wanted, 1e-4)
         for served, name in enumerate(("wait", "response")):
             found = result[name]
-            yield f"/{name}/mean", error(found["mean"], mean + served * law.mean, 1e-4 * unit)
+            if has_means:
+                yield f"/{name}/mean", error(found["mean"], mean + served * law.mean, 1e-4 * unit)
             if sure:
                 yield f"/{name}/std", error(found["std"] ** 2, variance + served * law.variance)
             tail = lambda t, s=served: _inverted(law, stream, blocks, empty, t, s)  # noqa: E731

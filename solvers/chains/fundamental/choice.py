@@ -230,7 +230,7 @@ class Repeating:
             return passage
         if not self.drift.stationary.all():
             passage = replace(passage, product=equation.on_paths(passage.product))
-        error = max(1e-16 * self.drift.stiffness, 10 * passage.residual)
+        error = max(2e-16 * self.drift.stiffness, 10 * passage.residual)
         if pick.method == "cyclic_reduction" and passage.iterations > _MANY_HALVINGS:
             error = max(error, min(1e-17 * 2.0**passage.iterations, 1e-8))
         if self.drift.stiffness > 1e6:
