@@ -273,6 +273,7 @@ def test_a_loss_system_keeps_the_slow_phase_of_a_stiff_service():
         pytest.param(301597, {}, id="rounding that leaks into a slow phase"),
         pytest.param(301597, {"method": "cyclic_reduction"}, id="the same, by a named method"),
         pytest.param(302538, {}, id="a fluid whose exits are lost in a diagonal"),
+        pytest.param(304334, {"means": "resolvent"}, id="a later backlog aliased into a wait"),
         pytest.param(205891, {}, id="a periodic day that settles slowly"),
         pytest.param(206242, {"means": "resolvent"}, id="a far level dropped as noise"),
     ],

@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.linalg import expm
+from scipy.sparse import csgraph
 
 from tests.campaign import markov
 from tests.campaign.markov import OutOfReach

@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 import solvers
 from solvers.analyses import running
+from solvers.analyses.dispatch import plan
 from solvers.engines import choice
 from solvers.errors import SojournError
 from solvers.results.margins import margin_of
@@ -91,6 +92,8 @@ def _judged(model, analysis, options, codes, compare, may_be_slow):
                 result = solvers.solve({"model": model, "analysis": asked})
             result = result.model_dump()
     except _OutOfTime:
+        # Outside the campaign, an approximation answers where the exact engine would be this slow.
+        may_be_slow = may_be_slow or not plan(solvers.Request(model=model, analysis=analysis)).exact
         return Verdict(options, "stopped" if may_be_slow else "fault", f"ran past {seconds} s")
     except SojournError as refusal:
         return _refused(refusal, options, codes, asked)

@@ -18,7 +18,7 @@ from solvers.linalg.matrices import Array, Matrix, dense, generator, identity
 from solvers.linalg.pencil import Pencil, Solver
 from solvers.linalg.shifted import real_times
 
-_DIGITS = 25.0
+_DIGITS = 26.0
 _ERROR = 2e-10
 _STIFF = 2e4
 """Past this many moves within the horizon, solves are refined in extended precision."""
