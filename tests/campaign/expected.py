@@ -208,7 +208,7 @@ def _phases(result, rules, law):
         phases = result["phases"][min(jobs, len(result["phases"]) - 1)] if vector else []
         for chance, phase in zip(vector, phases, strict=True):
             found[jobs, tuple(np.repeat(sorted(visited), phase["serving"]))] += chance
-    pairs = np.array([(found[key], wanted[key]) for key in found | wanted])
+    pairs = np.array([(found[key], wanted[key]) for key in {*found, *wanted}])
     yield "/vectors", error(*pairs.T, _FLOOR)
 
 
