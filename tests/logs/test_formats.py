@@ -190,6 +190,14 @@ def test_a_number_counts_the_words_of_an_access_log():
     assert_the_jobs(read(log, duration_column="time_taken", duration_unit="s")[0])
 
 
+def test_a_number_past_the_last_column_counts_words():
+    log = "when,elapsed\n" + "".join(f"Mon Mar 11 09:{k:02}:07 2024,PT3S\n" for k in range(40))
+    assert read(log, time_column=4)[0].instants.tolist() == list(range(0, 2400, 60))
+    assert read(log, time_column=1, duration_column=2)[0].durations.tolist() == [3] * 40
+    with pytest.raises(InvalidRequest, match="'when', 'elapsed'"):
+        read(log, time_column=9)
+
+
 def test_ends_that_are_named_as_the_times_stay_arrivals():
     log, warnings = read(lines(lambda k, t, d: f"{t},{d}s", "end,took\n"), time_column="end")
     assert_the_jobs(log)

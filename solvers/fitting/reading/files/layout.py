@@ -150,6 +150,13 @@ def _head(text: str) -> tuple[str, int]:
     return kept + text[end : end + _SAMPLE_CHARACTERS], len(lines) - 1
 
 
+def _reaches(layout: Layout, options: FitOptions) -> bool:
+    """Whether the rows, split this way, have every column that was asked for by number."""
+    names = layout.header.cells if layout.header else []
+    asked = (options.time_column or "", options.duration_column or "")
+    return all(name in names or int(name) <= layout.width for name in asked if name.isdecimal())
+
+
 def _find_layout(text: str, options: FitOptions) -> Layout:
     head, comments = _head(text)
     declared = re.match(r'"?sep=([\t;,|])"?\n', head, re.IGNORECASE)
@@ -161,6 +168,7 @@ def _find_layout(text: str, options: FitOptions) -> Layout:
     }
     if not found:
         raise _nothing_to_read(head)
+    found = {mark: layout for mark, layout in found.items() if _reaches(layout, options)} or found
     if "\t" in found and found["\t"].merit[:2] == (True, True):
         found.pop(" ", None)
     best = max(found.values(), key=lambda layout: layout.merit)
