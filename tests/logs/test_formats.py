@@ -198,6 +198,13 @@ def test_a_number_past_the_last_column_counts_words():
         read(log, time_column=9)
 
 
+@pytest.mark.parametrize("option", ["time_column", "duration_column"])
+def test_a_slip_past_the_last_column_does_not_read_the_day_of_the_month(option):
+    log = "when,took\n" + "".join(f"Mon Mar {k} 09:{k}:07 2024,3\n" for k in range(10, 31))
+    with pytest.raises(InvalidRequest, match="'when', 'took'"):
+        read(log, **{option: 3})
+
+
 def test_ends_that_are_named_as_the_times_stay_arrivals():
     log, warnings = read(lines(lambda k, t, d: f"{t},{d}s", "end,took\n"), time_column="end")
     assert_the_jobs(log)

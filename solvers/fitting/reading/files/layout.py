@@ -13,7 +13,7 @@ from solvers.fitting.reading.files.text import WHOLE_LINE, pick, rows
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.dates import is_date
 from solvers.fitting.reading.parsing.names import counts_calls, key, role_of
-from solvers.fitting.reading.parsing.numbers import is_length
+from solvers.fitting.reading.parsing.numbers import is_length, is_number
 from solvers.specs.logs import FitOptions
 from solvers.specs.quantities import UNITS
 
@@ -150,11 +150,16 @@ def _head(text: str) -> tuple[str, int]:
     return kept + text[end : end + _SAMPLE_CHARACTERS], len(lines) - 1
 
 
-def _reaches(layout: Layout, options: FitOptions) -> bool:
-    """Whether the rows, split this way, have every column that was asked for by number."""
-    names = layout.header.cells if layout.header else []
-    asked = (options.time_column or "", options.duration_column or "")
-    return all(name in names or int(name) <= layout.width for name in asked if name.isdecimal())
+def _numbers_a_word(name: str, best: Layout, words: Layout) -> bool:
+    """Whether a number past the last column is that of a word with a time in it.
+
+    A plain number there does not count: it may be a date's day, reached by a slip.
+    """
+    if not name.isdecimal() or (best.header and name in best.header.cells):
+        return False
+    number, cells = int(name), words.sample[0].cells
+    word = cells[number - 1] if best.width < number <= len(cells) else ""
+    return is_value(word) and not is_number(word)
 
 
 def _find_layout(text: str, options: FitOptions) -> Layout:
@@ -168,10 +173,11 @@ def _find_layout(text: str, options: FitOptions) -> Layout:
     }
     if not found:
         raise _nothing_to_read(head)
-    found = {mark: layout for mark, layout in found.items() if _reaches(layout, options)} or found
     if "\t" in found and found["\t"].merit[:2] == (True, True):
         found.pop(" ", None)
     best = max(found.values(), key=lambda layout: layout.merit)
+    if " " in found and _numbers_a_word(options.time_column or "", best, found[" "]):
+        return found[" "]
     split, whole = found.get(","), found.get(WHOLE_LINE)
     if split and whole and best in (split, whole) and whole.merit[2] == 1 and not declared:
         return split if split.named else _one_column_or_two(split, whole, options)
