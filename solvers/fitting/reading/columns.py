@@ -12,7 +12,7 @@ from solvers.errors import InvalidRequest, quoted
 from solvers.fitting.reading import instants
 from solvers.fitting.reading.conventions import Convention, named
 from solvers.fitting.reading.files.layout import is_value
-from solvers.fitting.reading.files.table import Table
+from solvers.fitting.reading.files.table import Table, is_column_number
 from solvers.fitting.reading.instants import holds_moments, precedes, surest, unclear, with_day
 from solvers.fitting.reading.parsing.cells import BadRows, refuse
 from solvers.fitting.reading.parsing.dates import is_date
@@ -58,7 +58,7 @@ def asked(table: Table, name: str, option: str) -> int:
         raise refuse(
             f"Several columns are named {quoted(name)}. Set `{option}` to a number from 1."
         )
-    if re.fullmatch("[0-9]+", name) and int(name) - 1 in table.columns:
+    if is_column_number(name) and int(name) - 1 in table.columns:
         return int(name) - 1
     have = "the columns are" if any(table.names) else "the log has no header, and its columns are"
     raise refuse(

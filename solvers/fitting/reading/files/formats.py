@@ -14,7 +14,7 @@ from solvers.fitting.reading.files.layout import delimited
 from solvers.fitting.reading.files.lines import ACCESS_LOG, access_log
 from solvers.fitting.reading.files.packed import ZIP, unpack
 from solvers.fitting.reading.files.records import is_json, json_table
-from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Picked, Table, is_column_number
 from solvers.fitting.reading.files.text import decode, pick
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.dates import is_date
@@ -58,9 +58,7 @@ def _from_text(text: str, options: FitOptions) -> Table:
         return found
     found = access_log(text)
     # A column's number counts the words of a line, whatever program wrote it.
-    numbered = any(
-        (name or "").isdigit() for name in (options.time_column, options.duration_column)
-    )
+    numbered = any(map(is_column_number, (options.time_column, options.duration_column)))
     return found if found and not numbered else _jmeter(delimited(text, options))
 
 

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from itertools import islice, zip_longest
 
 from solvers.errors import InvalidRequest, quoted
-from solvers.fitting.reading.files.table import SAMPLE_ROWS, Row, Table
+from solvers.fitting.reading.files.table import SAMPLE_ROWS, Row, Table, is_column_number
 from solvers.fitting.reading.files.text import WHOLE_LINE, pick, rows
 from solvers.fitting.reading.parsing.cells import refuse
 from solvers.fitting.reading.parsing.dates import is_date
@@ -155,7 +155,7 @@ def _numbers_a_word(name: str, best: Layout, words: Layout) -> bool:
 
     A plain number there does not count: it may be a date's day, reached by a slip.
     """
-    if not name.isdecimal() or (best.header and name in best.header.cells):
+    if not is_column_number(name) or (best.header and name in best.header.cells):
         return False
     number, cells = int(name), words.sample[0].cells
     word = cells[number - 1] if best.width < number <= len(cells) else ""

@@ -12,6 +12,10 @@ from solvers.fitting.reading.parsing.shapes import Rows
 SAMPLE_ROWS = 200
 
 
+def is_column_number(name: str | None) -> bool:
+    return name is not None and name.isascii() and name.isdigit()
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
